@@ -1,0 +1,184 @@
+"""The rules of a plant file that span several keys."""
+
+import re
+from collections import Counter
+from collections.abc import Collection, Iterator
+from urllib.parse import urlsplit
+from zoneinfo import available_timezones
+
+from mes.plant.plantfile.schema import EquipmentSpec, OpcSpec, PlantFile, TagSpec, section_tag
+from mes.work.tasktypes import TASK_NAMES
+
+MAX_SECTIONS = 1000
+NODE_ID = re.compile(r"s=.+|i=\d{1,9}")
+GENERATED_NAME = re.compile(r"enterprise|site|tankhouse|process-cell|crane-system|section-\d+(-cell-\d+)?")
+CRANE_TAG_NAMES = (
+    *("GROUP_ARRAY", "CELL_ARRAY", "TASK_ARRAY", "SCHEDULE_STATUS", "MSG_NUM_TO_TIMS", "MSG_NUM_TO_CRANE"),
+    *("TIMESTAMP", "ACTION_NUMBER", "GROUP_NUMBER", "CELL_NUMBER", "LOAD_TYPE", "TOTAL_TIME"),
+    *("WAITING_MANUAL", "WAITING_AUTO", "WAITING_POWER_OFF", "HORIZONTAL_MOVE_AUTO", "HORIZONTAL_MOVE_MAN"),
+    *("VERTICAL_MOVE_AUTO", "VERTICAL_MOVE_MAN", "RUN", "FAULT", "TIME_TO_CRANE"),
+    *("BRIDGE_CUM", "TROLLEY_CUM", "HOIST_CUM", "LIFT_COUNT"),
+)
+BUILT_IN_PROPERTIES = frozenset(
+    {"bypassed", "current_ka", "state", "fault", "run", "bridge_km", "trolley_km", "hoist_km", "lift_count"}
+    | {"cells", "nominal_current_ka", "plates_per_hour", "slots", "service_distance_km", "service_lifts"}
+)
+
+Problems = Iterator[str]
+
+
+def find_problems(plant: PlantFile) -> Problems:
+    """Yield each problem as "key: what is wrong; the mend"."""
+    if plant.plant.timezone not in available_timezones():
+        yield f'plant.timezone: {plant.plant.timezone!r} is unknown; use an IANA name, such as "America/Santiago".'
+    yield from _names(plant)
+    yield from _schemes(plant)
+    yield from _calendars(plant)
+    yield from _sections(plant)
+    yield from _circuits_and_machines(plant)
+    yield from _cranes(plant)
+    yield from _opening_states(plant)
+    for index, source in enumerate(plant.sources, 1):
+        yield from _opc(f"sources[{index}]", source)
+
+
+def _names(plant: PlantFile) -> Problems:
+    seen: set[str] = set()
+    for table in ("circuits", "machines", "cranes", "sources"):
+        for index, entry in enumerate(getattr(plant, table), 1):
+            if entry.name in seen or GENERATED_NAME.fullmatch(entry.name):
+                yield f"{table}[{index}].name: {entry.name!r} is taken; give it a name of its own."
+            seen.add(entry.name)
+
+
+def _schemes(plant: PlantFile) -> Problems:
+    for name, scheme in plant.schemes.items():
+        for index, crop in enumerate(scheme.crops, 1):
+            if not 1 <= crop.min_hours <= crop.target_hours <= crop.max_hours:
+                yield f"schemes.{name}.crops[{index}]: set the hours so that 1 ≤ min ≤ target ≤ max."
+        least_hours = sum(crop.min_hours for crop in scheme.crops)
+        if scheme.anode_life_hours < least_hours:
+            yield f"schemes.{name}.anode_life_hours: is under the crops' minimums; raise it to {least_hours:g} or more."
+
+
+def _calendars(plant: PlantFile) -> Problems:
+    for name, calendar in plant.calendars.items():
+        for index, shift in enumerate(calendar.shifts, 1):
+            if shift.start.tzinfo or shift.end.tzinfo:
+                yield f"calendars.{name}.shifts[{index}]: shifts are in plant time; remove the offset."
+
+
+def _sections(plant: PlantFile) -> Problems:
+    seen: set[int] = set()
+    for index, group in enumerate(plant.sections, 1):
+        key = f"sections[{index}]"
+        for number in group.numbers:
+            if number in seen:
+                yield f"{key}.numbers: section {number} is listed twice; keep one."
+            seen.add(number)
+        yield from _reference(f"{key}.circuit", group.circuit, [each.name for each in plant.circuits], "circuits")
+        yield from _reference(f"{key}.scheme", group.scheme, plant.schemes, "schemes")
+        yield from _equipment(key, group, plant, bypass=group.bypass)
+        if group.bypass is None:
+            continue
+        if group.process == "electrowinning":
+            yield f"{key}.bypass: electrowinning sections have no bypass switch; remove it."
+        if len(group.numbers) > 1 and section_tag(group.bypass.tag, 1) == group.bypass.tag:
+            yield f"{key}.bypass.tag: is the same for every section; put {{number}} in it."
+    if len(seen) > MAX_SECTIONS:
+        yield f"sections: {len(seen)} sections are more than the limit of {MAX_SECTIONS}; split the site."
+
+
+def _circuits_and_machines(plant: PlantFile) -> Problems:
+    for index, circuit in enumerate(plant.circuits, 1):
+        yield from _equipment(f"circuits[{index}]", circuit, plant, current=circuit.current)
+    for index, machine in enumerate(plant.machines, 1):
+        yield from _equipment(f"machines[{index}]", machine, plant, state=machine.state, fault=machine.fault)
+        yield from _reference(f"machines[{index}].calendar", machine.calendar, plant.calendars, "calendars")
+
+
+def _cranes(plant: PlantFile) -> Problems:
+    numbers = {number for group in plant.sections for number in group.numbers}
+    tag_sets = Counter(_tag_set(crane.opc) for crane in plant.cranes)
+    for index, crane in enumerate(plant.cranes, 1):
+        key = f"cranes[{index}]"
+        for number in sorted(set(crane.sections) - numbers):
+            yield f"{key}.sections: there is no section {number}; add it under [[sections]] or remove it here."
+        for name in crane.machines or ():
+            yield from _reference(f"{key}.machines", name, [each.name for each in plant.machines], "machines")
+        for code in sorted(set(crane.tasks or ()) - set(TASK_NAMES)):
+            yield f"{key}.tasks: {code} is no task type; use {', '.join(map(str, TASK_NAMES))}."
+        for tag in sorted(set(crane.opc.nodes) - set(CRANE_TAG_NAMES)):
+            yield f"{key}.opc.nodes.{tag}: is no crane tag; use one of {', '.join(CRANE_TAG_NAMES)}."
+        if tag_sets[_tag_set(crane.opc)] > 1:
+            yield f"{key}.opc.prefix: another crane has the same tags; give each its own endpoint or prefix."
+        yield from _reference(f"{key}.calendar", crane.calendar, plant.calendars, "calendars")
+        yield from _equipment(key, crane, plant)
+        yield from _opc(f"{key}.opc", crane.opc)
+
+
+def _tag_set(opc: OpcSpec) -> tuple[str, str, str]:
+    return opc.endpoint, opc.namespace, opc.nodes.get("SCHEDULE_STATUS", f"s={opc.prefix}SCHEDULE_STATUS")
+
+
+def _opening_states(plant: PlantFile) -> Problems:
+    schemes = {number: plant.schemes.get(group.scheme) for group in plant.sections for number in group.numbers}
+    seen: set[int] = set()
+    for index, state in enumerate(plant.opening_states, 1):
+        key = f"opening_states[{index}]"
+        if state.section not in schemes:
+            yield f"{key}.section: there is no section {state.section}; add it under [[sections]] or remove this entry."
+        elif (scheme := schemes[state.section]) and state.crop > len(scheme.crops):
+            yield f"{key}.crop: the section's scheme has {len(scheme.crops)} crops; use 1 to {len(scheme.crops)}."
+        if state.section in seen:
+            yield f"{key}.section: section {state.section} has two opening states; keep one."
+        seen.add(state.section)
+
+
+def _equipment(key: str, equipment: EquipmentSpec, plant: PlantFile, **tags: TagSpec | None) -> Problems:
+    sources = [source.name for source in plant.sources]
+    for name, tag in tags.items():
+        yield from _reference(f"{key}.{name}.source", tag.source if tag else None, sources, "sources")
+    for name, spec in equipment.properties.items():
+        where = f"{key}.properties.{name}"
+        if name in BUILT_IN_PROPERTIES:
+            yield f"{where}: this name is a built-in property's; choose another."
+        literal = spec.value is not None and spec.source is None and spec.tag is None
+        linked = spec.value is None and spec.source is not None and spec.tag is not None
+        if not literal and not linked:
+            yield f"{where}: give it either a value, or a source and a tag."
+        yield from _reference(f"{where}.source", spec.source, sources, "sources")
+
+
+def _reference(key: str, name: str | None, known: Collection[str], table: str) -> Problems:
+    if name is not None and name not in known:
+        choice = f", or use one of {', '.join(known)}" if known else ""
+        yield f"{key}: {name!r} is not defined; define it under {table}{choice}."
+
+
+def _opc(key: str, opc: OpcSpec) -> Problems:
+    if "@" in opc.endpoint:
+        yield f"{key}.endpoint: holds a user name; move it to username, and the password to password_env."
+    elif not _is_endpoint(opc.endpoint):
+        yield f'{key}.endpoint: {opc.endpoint!r} is no OPC UA address; write it as "opc.tcp://host:4840".'
+    for tag, node in opc.nodes.items():
+        if not NODE_ID.fullmatch(node):
+            yield f'{key}.nodes.{tag}: {node!r} is no node id; write "s=Name" or "i=123", without a namespace index.'
+    if opc.security != "none" and not opc.server_certificate:
+        yield f"{key}.server_certificate: is missing; a secure link needs the path of the server's certificate."
+    if bool(opc.username) != bool(opc.password_env or opc.password_file) or (opc.password_env and opc.password_file):
+        yield f"{key}.username: give it together with one of password_env and password_file."
+    if bool(opc.user_certificate) != bool(opc.user_key):
+        yield f"{key}.user_certificate: give it together with user_key."
+    if opc.username and opc.user_certificate:
+        yield f"{key}.user_certificate: a session has one identity; remove it or username."
+    if opc.security == "none" and (opc.username or opc.user_certificate or opc.server_certificate):
+        yield f'{key}.security: "none" protects no login and checks no certificate; use "sign-and-encrypt".'
+
+
+def _is_endpoint(endpoint: str) -> bool:
+    try:
+        address = urlsplit(endpoint)
+        return address.scheme == "opc.tcp" and bool(address.hostname and address.port)
+    except ValueError:
+        return False
