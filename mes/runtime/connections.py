@@ -1,0 +1,78 @@
+"""Where the database and the broker are. Settings import this, so it starts nothing and writes nothing."""
+
+import os
+import secrets
+from typing import Any
+from urllib.parse import quote
+
+import environ
+from django.core.exceptions import ImproperlyConfigured
+
+from mes.runtime.folder import DataFolder
+
+ENGINE = "django.db.backends.postgresql"
+EMBEDDED_NAME = "tankhouse"
+EMBEDDED_PORT = 5432
+
+# A database that vanishes without closing its connections is noticed within half a minute.
+LINK_OPTIONS = {
+    "connect_timeout": 5,
+    "keepalives": 1,
+    "keepalives_idle": 10,
+    "keepalives_interval": 5,
+    "keepalives_count": 3,
+    "tcp_user_timeout": 25_000,
+}
+
+
+def database_is_embedded() -> bool:
+    return not os.environ.get("DATABASE_URL")
+
+
+def broker_is_embedded() -> bool:
+    return not os.environ.get("BROKER_URL")
+
+
+def database_settings() -> dict[str, Any]:
+    """Return `DATABASES["default"]`."""
+    found = _embedded_database() if database_is_embedded() else _external_database()
+    return {"CONN_HEALTH_CHECKS": True, **found, "OPTIONS": LINK_OPTIONS | found.get("OPTIONS", {})}
+
+
+def broker_url() -> str:
+    return os.environ.get("BROKER_URL") or embedded_broker_url(DataFolder.current())
+
+
+def embedded_broker_url(folder: DataFolder) -> str:
+    return f"redis+socket://{quote(str(folder.broker_socket))}"
+
+
+def secret_key() -> str:
+    """Return the installation's key, or a throw-away one until a command has created the data folder."""
+    if chosen := os.environ.get("TANKHOUSE_SECRET_KEY"):
+        return chosen
+    try:
+        return DataFolder.current().secret_key_file.read_text().strip()
+    except OSError:
+        # A command that needs the folder says what is wrong with it; the others must work without it.
+        return secrets.token_urlsafe(50)
+
+
+def _embedded_database() -> dict[str, Any]:
+    host = str(DataFolder.current().database_sockets)
+    return {"ENGINE": ENGINE, "NAME": EMBEDDED_NAME, "USER": EMBEDDED_NAME, "HOST": host, "PORT": EMBEDDED_PORT}
+
+
+def _external_database() -> dict[str, Any]:
+    url = os.environ["DATABASE_URL"]
+    # The parser's own errors may quote the password.
+    wrong = ImproperlyConfigured("DATABASE_URL must have the form postgres://USER:PASSWORD@HOST:PORT/NAME.")
+    if not url.startswith(("postgres://", "postgresql://")):
+        raise wrong
+    try:
+        found: dict[str, Any] = environ.Env.db_url_config(url, engine=ENGINE)
+    except ValueError:
+        raise wrong from None
+    if not found.get("NAME"):
+        raise wrong
+    return found

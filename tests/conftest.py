@@ -1,0 +1,98 @@
+"""Gives each run a data folder, a PostgreSQL and a Valkey of its own, started when a test first needs them."""
+
+import os
+import shutil
+import signal
+import subprocess
+import tempfile
+import time
+from contextlib import nullcontext
+from pathlib import Path
+
+import django
+import pytest
+from django.conf import settings
+
+from mes.runtime.connections import database_is_embedded
+from mes.runtime.folder import DataFolder
+from mes.runtime.postgres import EmbeddedPostgres
+from mes.runtime.valkey import valkey_command
+
+CHECKOUT = Path(__file__).resolve().parent.parent
+FOLDER = DataFolder(Path(tempfile.mkdtemp(prefix="tankhouse-test-")).resolve())
+
+# Settings read the environment once, so Django is set up here and not from pyproject.toml, which would be too early.
+for name in [name for name in os.environ if name.startswith(("TANKHOUSE_", "BROKER_URL"))]:
+    if name != "TANKHOUSE_EXPECT_TIMESCALE":
+        del os.environ[name]
+os.environ["TANKHOUSE_DATA_DIR"] = str(FOLDER.root)
+os.environ["DJANGO_SETTINGS_MODULE"] = "mes.settings"
+django.setup()
+
+pytest_plugins = ["tests.support.fixtures"]
+
+
+def pytest_configure():
+    # Like Ctrl-C, so that a run that is timed out still stops its servers.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+
+
+def pytest_unconfigure():
+    shutil.rmtree(FOLDER.root, ignore_errors=True)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Mark the tests that use the database, so that `-m database` can run them again on TimescaleDB."""
+    for item in items:
+        if item.get_closest_marker("django_db") or {"db", "transactional_db", "live_server"} & set(item.fixturenames):
+            item.add_marker("database")
+
+
+def missing(reason):
+    """Skip for want of something that a developer may lack, but CI must have."""
+    if os.environ.get("CI"):
+        pytest.fail(reason, pytrace=False)
+    pytest.skip(reason)
+
+
+@pytest.fixture(scope="session")
+def django_db_modify_db_settings(broker):
+    """Start the embedded cluster, unless DATABASE_URL names one; runs that share a cluster get a database each."""
+    settings.DATABASES["default"].setdefault("TEST", {})["NAME"] = f"test_tankhouse_{os.getpid()}"
+    with EmbeddedPostgres(FOLDER, durable=False).in_use() if database_is_embedded() else nullcontext():
+        yield
+
+
+@pytest.fixture(scope="session")
+def broker():
+    """The Valkey that this run's Celery app sends to. No worker listens to it."""
+    FOLDER.prepare()
+    FOLDER.prepare_sockets()
+    with subprocess.Popen(valkey_command(FOLDER), stdout=subprocess.DEVNULL) as process:
+        while not FOLDER.broker_socket.exists():
+            assert process.poll() is None, "Valkey did not start"
+            time.sleep(0.01)
+        yield FOLDER.broker_socket
+        process.kill()
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of reference material beside the checkout."""
+    path = CHECKOUT.parent / "shared"
+    if not path.is_dir():
+        missing("The reference material is not in ../shared")
+    return path
+
+
+@pytest.fixture(scope="session")
+def chromium():
+    """The path of the Chromium that Playwright is to drive."""
+    return shutil.which("chromium") or shutil.which("chromium-browser") or missing("Chromium is not on PATH")
+
+
+@pytest.fixture(autouse=True)
+def _browser_tests_need_chromium(request):
+    if request.node.get_closest_marker("browser"):
+        request.getfixturevalue("chromium")
