@@ -1,0 +1,1 @@
+"""The CP-SAT model of a neighbourhood of a plan, or of the whole problem."""

@@ -1,0 +1,78 @@
+"""Builds the model, runs CP-SAT and reads the plan back."""
+
+import time
+from dataclasses import dataclass
+
+from ortools.sat.python import cp_model
+
+from scheduling.solver.cpsat.constraints import Constraints
+from scheduling.solver.cpsat.neighbourhoods import Neighbourhood, everything
+from scheduling.solver.cpsat.objective import minimise_cost
+from scheduling.solver.cpsat.variables import Variables, charge_unit
+from scheduling.solver.growth import outcomes
+from scheduling.solver.problem import NOMINAL_PERCENT, Booking, Plan, Problem
+
+
+@dataclass(frozen=True)
+class Answer:
+    """`optimal` holds within the neighbourhood, and `bound` for the cost of the sections that it touches."""
+
+    plan: Plan | None
+    optimal: bool = False
+    infeasible: bool = False
+    bound: float | None = None
+
+
+def solve_whole(problem: Problem, seconds: float, first_plan_only: bool = False) -> Answer:
+    return solve_neighbourhood(problem, everything(problem, {}), seconds, first_plan_only=first_plan_only)
+
+
+def solve_neighbourhood(
+    problem: Problem, neighbourhood: Neighbourhood, seconds: float, seed: int = 0, first_plan_only: bool = False
+) -> Answer:
+    deadline = time.monotonic() + seconds
+    if not all(neighbourhood.choices(harvest) for harvest in neighbourhood.free):
+        return Answer(None, infeasible=True)
+    model = cp_model.CpModel()
+    variables = Variables(model, problem, neighbourhood)
+    Constraints(model, problem, neighbourhood, variables).add_all()
+    if not first_plan_only:
+        minimise_cost(model, problem.weights, variables)
+    if neighbourhood.plan:
+        _hint(model, variables, neighbourhood.plan)
+
+    solver = cp_model.CpSolver()
+    solver.parameters.max_time_in_seconds = max(0.0, deadline - time.monotonic())
+    solver.parameters.random_seed = seed
+    # The search runs one model per thread, and Ctrl-C is the caller's to handle.
+    solver.parameters.num_workers = 1
+    solver.parameters.catch_sigint_signal = False
+    solver.parameters.linearization_level = 2 if neighbourhood.keep_order else 1
+    solver.parameters.cp_model_probing_level = 0
+    solver.parameters.symmetry_level = 0
+    solver.parameters.max_presolve_iterations = 1
+    status = solver.solve(model)
+    if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
+        return Answer(None, infeasible=status == cp_model.INFEASIBLE)
+
+    plan = dict(neighbourhood.plan)
+    for harvest in neighbourhood.free:
+        own = variables.harvests[harvest]
+        mode = next(mode for mode, option in own.modes.items() if solver.value(option.chosen))
+        plan[harvest] = Booking(solver.value(own.start), mode)
+    return Answer(plan, optimal=status == cp_model.OPTIMAL, bound=solver.best_objective_bound)
+
+
+def _hint(model: cp_model.CpModel, variables: Variables, plan: Plan) -> None:
+    for section in variables.sections:
+        unit = charge_unit(section)
+        for harvest, outcome in outcomes(section, plan):
+            own, booking = variables.harvests[harvest], plan[harvest]
+            model.add_hint(own.start, booking.start)
+            model.add_hint(own.grown, outcome.grown // unit)
+            model.add_hint(own.under, outcome.under // unit)
+            model.add_hint(own.over, outcome.over // unit)
+            model.add_hint(own.move_minutes, outcome.move // NOMINAL_PERCENT)
+            if len(own.modes) > 1:
+                for mode, option in own.modes.items():
+                    model.add_hint(option.chosen, mode is booking.mode)

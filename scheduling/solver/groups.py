@@ -1,0 +1,32 @@
+"""Splits a problem into groups of sections that share no resource, and so can be planned apart."""
+
+from collections import Counter
+from dataclasses import replace
+
+from scheduling.solver.problem import Problem, Section
+
+
+def independent_groups(problem: Problem) -> list[Problem]:
+    if problem.max_bypassed is not None and problem.max_bypassed < _most_at_once(problem):
+        return [problem]
+    groups: list[tuple[set[str], list[Section]]] = []
+    for section in problem.sections:
+        resources = {name for harvest in section.harvests for mode in harvest.modes for name in mode.uses}
+        joined = [group for group in groups if group[0] & resources]
+        groups = [group for group in groups if not group[0] & resources]
+        sections = [member for _, members in joined for member in members]
+        groups.append((resources.union(*(names for names, _ in joined)), [*sections, section]))
+    return [replace(problem, sections=tuple(sections), max_bypassed=None) for _, sections in groups]
+
+
+def _most_at_once(problem: Problem) -> int:
+    """An upper bound on simultaneous harvests: the size of a set of resources of which every mode needs one."""
+    uncovered = {mode.uses for harvest in problem.harvests for mode in harvest.modes}
+    if () in uncovered:
+        return len(problem.sections)
+    count = 0
+    while uncovered:
+        busiest = Counter(name for uses in sorted(uncovered) for name in uses).most_common(1)[0][0]
+        uncovered = {uses for uses in uncovered if busiest not in uses}
+        count += 1
+    return min(count, len(problem.sections))

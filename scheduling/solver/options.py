@@ -1,0 +1,50 @@
+"""The arguments that `tankhouse plan` and `python -m scheduling.solver` share."""
+
+import json
+import sys
+from argparse import ArgumentParser, ArgumentTypeError
+from collections.abc import Mapping
+from typing import Any
+
+MAX_SECONDS = 24 * 3600
+MAX_WORKERS = 64
+
+
+def add_options(parser: ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="the problem as JSON, or - for standard input")
+    parser.add_argument("--seconds", type=_seconds, default=30.0, help="how long to search (default: 30)")
+    parser.add_argument("--workers", type=_workers, help="search threads (default: one per core, up to 8)")
+    parser.add_argument("--seed", type=int, default=0, help="seed of the random choices (default: 0)")
+    parser.add_argument("--progress", action="store_true", help="write JSON lines of elapsed and cost to stderr")
+
+
+def plan_with_options(document: Any, options: Mapping[str, Any]) -> dict[str, Any]:
+    # Imported late, so that help and refusals of malformed files do not wait for OR-Tools to load.
+    from scheduling.solver.parsing import parse_problem
+
+    problem = parse_problem(document)
+
+    from scheduling.solver.result import plan_document
+    from scheduling.solver.search import solve
+
+    on_progress = _write_progress if options["progress"] else None
+    return plan_document(problem, solve(problem, options["seconds"], options["workers"], options["seed"], on_progress))
+
+
+def _write_progress(elapsed_seconds: float, cost: float) -> None:
+    print(json.dumps({"elapsed": round(elapsed_seconds, 2), "cost": round(cost, 1)}), file=sys.stderr, flush=True)
+
+
+def _seconds(text: str) -> float:
+    try:
+        if 0 <= float(text) <= MAX_SECONDS:
+            return float(text)
+    except ValueError:
+        pass
+    raise ArgumentTypeError(f"must be a number from 0 to {MAX_SECONDS}, not {text!r}")
+
+
+def _workers(text: str) -> int:
+    if not text.isdecimal() or not 1 <= int(text) <= MAX_WORKERS:
+        raise ArgumentTypeError(f"must be a whole number from 1 to {MAX_WORKERS}, not {text!r}")
+    return int(text)
