@@ -29,6 +29,8 @@ def main() -> None:
     if words[:1] == ["demo"]:
         _enter_demo()
     os.environ["DJANGO_SETTINGS_MODULE"] = "mes.settings"
+    # Celery would prefer another project's variable to our settings.
+    os.environ.pop("CELERY_BROKER_URL", None)
     # Unwind instead of dying, so that the embedded database is stopped.
     signal.signal(signal.SIGTERM, _exit_on_signal)
     try:

@@ -5,8 +5,9 @@ import secrets
 from typing import Any
 from urllib.parse import quote
 
-import environ
 from django.core.exceptions import ImproperlyConfigured
+from psycopg import ProgrammingError
+from psycopg.conninfo import conninfo_to_dict
 
 from mes.runtime.folder import DataFolder
 
@@ -64,15 +65,16 @@ def _embedded_database() -> dict[str, Any]:
 
 
 def _external_database() -> dict[str, Any]:
-    url = os.environ["DATABASE_URL"]
-    # The parser's own errors may quote the password.
-    wrong = ImproperlyConfigured("DATABASE_URL must have the form postgres://USER:PASSWORD@HOST:PORT/NAME.")
-    if not url.startswith(("postgres://", "postgresql://")):
-        raise wrong
+    # The parser's own errors may quote the password, and so may the driver's if the URL is split in the wrong place.
+    wrong = ImproperlyConfigured(
+        "DATABASE_URL must have the form postgres://USER:PASSWORD@HOST:PORT/NAME, with special characters %-encoded."
+    )
     try:
-        found: dict[str, Any] = environ.Env.db_url_config(url, engine=ENGINE)
-    except ValueError:
+        options = conninfo_to_dict(os.environ["DATABASE_URL"])
+    except ProgrammingError:
         raise wrong from None
-    if not found.get("NAME"):
+    keys = {"NAME": "dbname", "USER": "user", "PASSWORD": "password", "HOST": "host", "PORT": "port"}
+    found = {name: str(options.pop(key, "")) for name, key in keys.items()}
+    if not found["NAME"] or "@" in found["NAME"] + found["HOST"] or found["PORT"].strip("0123456789,"):
         raise wrong
-    return found
+    return {"ENGINE": ENGINE, **found, "OPTIONS": options}
