@@ -1,8 +1,13 @@
 """The web application, for gunicorn or any other WSGI server."""
 
 import os
+from importlib import import_module
 
+from django.conf import settings
 from django.core.wsgi import get_wsgi_application
 
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "mes.settings")
 application = get_wsgi_application()
+
+# Django would leave the views to each worker's first request; a preloading server imports them once.
+import_module(settings.ROOT_URLCONF)

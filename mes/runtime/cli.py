@@ -27,7 +27,7 @@ def main() -> None:
         print(f"Tankhouse MES {version('tankhouse-mes')}")
         return
     if words[:1] == ["demo"]:
-        _enter_demo()
+        enter_demo()
     os.environ["DJANGO_SETTINGS_MODULE"] = "mes.settings"
     # Celery would prefer another project's variable to our settings.
     os.environ.pop("CELERY_BROKER_URL", None)
@@ -42,10 +42,9 @@ def main() -> None:
         sys.exit(128 + signal.SIGINT)
 
 
-def _enter_demo() -> None:
+def enter_demo() -> None:
     """Keep the demo away from a real plant's data. Settings read the environment once, so this comes first."""
-    if not os.environ.get("TANKHOUSE_DEMO"):
-        os.environ["TANKHOUSE_DATA_DIR"] = str(data_dir() / "demo")
+    os.environ["TANKHOUSE_DATA_DIR"] = str(data_dir() / "demo")
     os.environ["TANKHOUSE_DEMO"] = "1"
     for name in ("DATABASE_URL", "BROKER_URL"):
         os.environ.pop(name, None)

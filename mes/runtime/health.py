@@ -6,6 +6,7 @@ from django.db import Error
 from django.db.models.functions import Now
 
 from mes.runtime.models import Heartbeat
+from mes.runtime.wake import send_now
 
 CANARY_QUEUE = "control"
 LONGEST_SILENCE = timedelta(seconds=30)
@@ -18,6 +19,15 @@ def stamp_heartbeat() -> None:
         unique_fields=["queue"],
         update_fields=["seen_at"],
     )
+
+
+def forget_heartbeat() -> None:
+    """Discard the proof that an earlier run left."""
+    Heartbeat.objects.all().delete()
+
+
+def send_canary() -> None:
+    send_now("mes.runtime.tasks.canary")
 
 
 def check() -> dict[str, str]:

@@ -16,6 +16,7 @@ import psutil
 from mes.errors import Refused
 from mes.runtime import logfiles
 from mes.runtime.connections import EMBEDDED_NAME, EMBEDDED_PORT
+from mes.runtime.ending import kill_and_wait, wait_for_end
 from mes.runtime.folder import DataFolder
 from mes.runtime.unprivileged import Account
 
@@ -170,10 +171,8 @@ class EmbeddedPostgres:
         for process in psutil.process_iter():
             with suppress(psutil.Error):
                 if process.name() == "postgres" and process.cwd() == str(cluster):
-                    process.kill()
                     orphans.append(process)
-        for process in orphans:
-            _wait_for_end(process, STOP_SECONDS)
+        kill_and_wait(orphans)
 
     def _launch(self, programs: Path, account: Account) -> None:
         self.folder.prepare_sockets()
@@ -196,7 +195,7 @@ class EmbeddedPostgres:
             if process := self.process():
                 with suppress(psutil.NoSuchProcess):
                     process.send_signal(request)
-                _wait_for_end(process, STOP_SECONDS)
+                wait_for_end([process], STOP_SECONDS)
         if not self.process():
             with suppress(OSError):
                 self.folder.database_sockets.rmdir()
@@ -205,11 +204,3 @@ class EmbeddedPostgres:
 
     def _failure(self, what: str) -> Refused:
         return Refused(f"The embedded database {what}. {self.log_file} ends:\n{logfiles.last_lines(self.log_file)}")
-
-
-def _wait_for_end(process: psutil.Process, seconds: float) -> None:
-    # Not psutil's wait, which takes another parent's zombie for a live process.
-    deadline = time.monotonic() + seconds
-    with suppress(psutil.NoSuchProcess):
-        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE and time.monotonic() < deadline:
-            time.sleep(0.01)

@@ -24,7 +24,7 @@ class Account:
             return cls()
         # The program and its data may lie under folders that only root can enter, so one capability is kept.
         for capability in ("dac_read_search", "dac_override"):
-            account = cls(_setpriv(capability))
+            account = cls(setpriv(capability))
             if account._can_run(str(program), "--version"):
                 return account
         account = cls(switch_user=True)
@@ -55,7 +55,7 @@ class Account:
             return False
 
 
-def _setpriv(capability: str) -> tuple[str, ...]:
+def setpriv(capability: str) -> tuple[str, ...]:
     return (
         "setpriv",
         f"--reuid={NOBODY}",

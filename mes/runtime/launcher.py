@@ -1,0 +1,197 @@
+"""Runs every process of one installation, and keeps them running."""
+
+import fcntl
+import json
+import os
+import shlex
+import signal
+import socket
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from django.conf import settings
+from django.core.management import CommandParser
+from django.db import InterfaceError, OperationalError, connections
+
+import mes
+from mes.errors import Refused
+from mes.runtime import health
+from mes.runtime.address import Address, listen
+from mes.runtime.children import Child, kill_marked
+from mes.runtime.connections import broker_is_embedded
+from mes.runtime.database import apply_migrations, running_database
+from mes.runtime.firstadmin import create_first_admin
+from mes.runtime.folder import DataFolder
+from mes.runtime.roles import standard_children
+from mes.runtime.supervisor import Supervisor
+from mes.runtime.valkey import valkey_command
+
+POLL_SECONDS = 0.2
+PATIENCE_SECONDS = 60
+
+
+def add_address_arguments(parser: CommandParser) -> None:
+    parser.add_argument("--port", type=int, default=8000, help="the web port (default 8000; 0 takes any free one)")
+    parser.add_argument("--host", default="127.0.0.1", help="the address to listen on (default 127.0.0.1)")
+
+
+def say(message: str) -> None:
+    # A closed console is no reason to stop a plant.
+    with suppress(OSError):
+        print(message, flush=True)
+
+
+@dataclass
+class Launcher:
+    """`run` blocks until a signal comes or `is_finished` returns true. The hooks may use the database."""
+
+    host: str
+    port: int
+    extra_children: Sequence[Child] = ()
+    #: Runs after migrations, with the broker up, before any other child starts.
+    before_children: Callable[[], object] = lambda: None
+    #: Runs once, just after the Ready line.
+    after_ready: Callable[[], object] = lambda: None
+    #: Asked five times a second from then on.
+    is_finished: Callable[[], bool] = lambda: False
+
+    def run(self) -> bool:
+        """Return True if it finished, and False if a signal stopped it."""
+        folder = DataFolder.current()
+        folder.prepare()
+        with suppress(KeyboardInterrupt), _StopSignals() as signals, ExitStack() as stack:
+            try:
+                self._serve(folder, stack, signals)
+                return not signals.received
+            finally:
+                signals.stop_interrupting()
+        return False
+
+    def _serve(self, folder: DataFolder, stack: ExitStack, signals: "_StopSignals") -> None:
+        stack.enter_context(_only_server(folder))
+        # What a killed launcher left may still hold the port.
+        kill_marked(folder)
+        listener = stack.enter_context(listen(self.host, self.port))
+        address = Address(self.host, *listener.getsockname()[:2])
+        say(f"Starting. Data and logs are in {folder.root}")
+        database = stack.enter_context(running_database())
+        supervisor = Supervisor(folder, database, _environment(folder, address), say)
+        stack.callback(supervisor.stop)
+        self._start(supervisor, folder, listener)
+        _wait_until_healthy(supervisor, folder, address, signals)
+        if not signals.received:
+            _announce(address)
+            self.after_ready()
+        while not signals.received and not _despite_outage(self.is_finished):
+            time.sleep(POLL_SECONDS)
+            supervisor.keep_running()
+
+    def _start(self, supervisor: Supervisor, folder: DataFolder, listener: socket.socket) -> None:
+        if broker_is_embedded():
+            folder.prepare_sockets()
+            supervisor.start([Child("broker", valkey_command(folder))])
+        apply_migrations()
+        self.before_children()
+        health.forget_heartbeat()
+        supervisor.start([*standard_children(listener), *self.extra_children])
+        # It waits in the queue for the first worker, which saves waiting for beat.
+        health.send_canary()
+
+
+class _StopSignals:
+    """The first signal interrupts whatever runs, a long hook included; none interrupts the stopping."""
+
+    def __init__(self) -> None:
+        self.received = False
+        self._interrupting = True
+
+    def __enter__(self) -> "_StopSignals":
+        numbers = [signal.SIGINT, signal.SIGTERM]
+        if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # As under nohup.
+            numbers.append(signal.SIGHUP)
+        self._previous = {number: signal.signal(number, self._handle) for number in numbers}
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for number, handler in self._previous.items():
+            # After one signal the process is on its way out, and a second must not change its exit code.
+            signal.signal(number, signal.SIG_IGN if self.received else handler)
+
+    def stop_interrupting(self) -> None:
+        self._interrupting = False
+
+    def _handle(self, _number: int, _frame: object) -> None:
+        self.received = True
+        if self._interrupting:
+            self._interrupting = False
+            raise KeyboardInterrupt
+
+
+@contextmanager
+def _only_server(folder: DataFolder) -> Iterator[None]:
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(folder.lock("server", fcntl.LOCK_EX | fcntl.LOCK_NB))
+        except BlockingIOError:
+            which = ""
+            with suppress(OSError, ValueError, KeyError):
+                which = f" (pid {json.loads(folder.pids_file.read_text())['launcher']})"
+            raise Refused(
+                f"A server{which} already uses {folder.root}. Stop it, or set TANKHOUSE_DATA_DIR to another folder."
+            ) from None
+        folder.pids_file.unlink(missing_ok=True)
+        yield
+
+
+def _environment(folder: DataFolder, address: Address) -> dict[str, str]:
+    environment = os.environ | {
+        "TANKHOUSE_DATA_DIR": str(folder.root),
+        "TANKHOUSE_ALLOWED_HOSTS": ",".join(dict.fromkeys([*settings.ALLOWED_HOSTS, *address.names()])),
+        "PYTHONUNBUFFERED": "1",
+        # Django's checks would make each worker import every view.
+        "CELERY_SKIP_CHECKS": "1",
+        # Keeps the optional setproctitle package from overwriting the mark by which children are known.
+        "SPT_NOENV": "1",
+    }
+    source = Path(mes.__file__).parent.parent
+    if (source / "manage.py").exists():
+        # The children must run this checkout, even if it is not the one that is installed.
+        environment["PYTHONPATH"] = os.pathsep.join(filter(None, [str(source), os.environ.get("PYTHONPATH")]))
+    return environment
+
+
+def _wait_until_healthy(supervisor: Supervisor, folder: DataFolder, address: Address, signals: _StopSignals) -> None:
+    complain_at = time.monotonic() + PATIENCE_SECONDS
+    while not signals.received and not address.is_healthy():
+        if time.monotonic() > complain_at:
+            cause = "the web server does not" if health.check()["workers"] == "up" else "the workers do not"
+            say(f"Still waiting: {cause} answer. The logs are in {folder.logs}")
+            complain_at += PATIENCE_SECONDS
+        time.sleep(POLL_SECONDS)
+        supervisor.keep_running()
+    supervisor.keep_running()
+
+
+def _announce(address: Address) -> None:
+    # Created last, so that a start that fails or is interrupted cannot swallow the only sight of the password.
+    if login := create_first_admin():
+        name, password = login
+        folder = f"TANKHOUSE_DATA_DIR={shlex.quote(str(DataFolder.current().root))} "
+        prefix = folder if os.environ.get("TANKHOUSE_DATA_DIR") else ""
+        say(f"Log in as {name} with the password {password}")
+        say(f"It is shown only now. To set another: {prefix}tankhouse changepassword {name}")
+    if not address.is_loopback:
+        say("Other machines can connect, without encryption. List this server's DNS names in TANKHOUSE_ALLOWED_HOSTS.")
+    connections.close_all()
+    say(f"Ready: {address.url}")
+
+
+def _despite_outage(question: Callable[[], bool]) -> bool:
+    try:
+        return question()
+    except (OperationalError, InterfaceError):
+        connections.close_all()
+        return False
