@@ -1,0 +1,40 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALLED := .venv/.installed
+
+.PHONY: demo test lint pins
+
+demo: $(INSTALLED)
+	@exec $(BIN)/tankhouse demo $(ARGS)
+
+test: $(INSTALLED)-dev
+	$(BIN)/pytest $(ARGS)
+
+lint: $(INSTALLED)-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	folder=$$(mktemp -d) && trap 'rm -rf "$$folder"' EXIT && export TANKHOUSE_DATA_DIR="$$folder" && \
+		$(BIN)/tankhouse check --fail-level WARNING && $(BIN)/tankhouse makemigrations --check --dry-run
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || { \
+		echo "Tankhouse MES needs Python 3.11 or newer. Name one like this: make $(MAKECMDGOALS) PYTHON=python3.12"; \
+		exit 1; }
+	$(PYTHON) -m venv .venv
+
+$(INSTALLED): requirements.txt pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check --requirement requirements.txt --editable .
+	@touch $@
+
+$(INSTALLED)-dev: requirements-dev.txt $(INSTALLED)
+	$(BIN)/pip install --quiet --disable-pip-version-check --requirement requirements-dev.txt
+	@touch $@
+
+# Pins the newest versions that pyproject.toml allows.
+pins:
+	folder=$$(mktemp -d) && trap 'rm -rf "$$folder"' EXIT && $(PYTHON) -m venv "$$folder" && pip="$$folder/bin/pip" && \
+		"$$pip" install --quiet --editable . && "$$pip" freeze --exclude-editable > requirements.txt && \
+		"$$pip" install --quiet --editable '.[dev]' && \
+		"$$pip" freeze --exclude-editable | grep -vxFf requirements.txt > requirements-dev.txt
