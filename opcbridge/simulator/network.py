@@ -1,0 +1,124 @@
+"""Decides where each crane and source listens, and starts the servers and relays."""
+
+import ipaddress
+import os
+from collections import defaultdict
+from collections.abc import Awaitable, Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from mes.errors import Refused
+from opcbridge.simulator.gateway import Gateway
+from opcbridge.simulator.plant import Plant, linked_signals
+from opcbridge.simulator.relay import Address, Relay
+from opcbridge.simulator.security import Security
+from opcbridge.simulator.server import OpcServer
+from opcbridge.simulator.tags import TagType
+from opcbridge.simulator.world import Signal
+
+LOOPBACK = "127.0.0.1"
+SIGNAL_TYPES = {"bypassed": "Boolean", "current_ka": "Double", "state": "Int16", "fault": "Int16"}
+
+
+@dataclass(frozen=True)
+class NetworkOptions:
+    """`folder` is the plant file's. `ports` moves a crane's or source's server away from its endpoint."""
+
+    folder: Path
+    host: str | None = None
+    ports: Mapping[str, int] = field(default_factory=dict)
+    relay: bool = False
+    trusted: Sequence[Path] = ()
+
+
+class Network:
+    """Gateways, servers and relays, each under the name of its crane or source."""
+
+    def __init__(self, plant: Plant, options: NetworkOptions) -> None:
+        self.gateways = _gateways(plant)
+        self.servers: dict[str, OpcServer] = {}
+        self.relays: dict[str, Relay] = {}
+        self._options = options
+        if unknown := sorted(set(options.ports) - set(self.gateways)):
+            raise Refused(f"--listen: {unknown[0]!r} is no crane or source; use one of {', '.join(self.gateways)}.")
+
+    async def start(self, catch_up: Callable[[], None]) -> None:
+        options = self._options
+        groups: defaultdict[Address, list[Gateway]] = defaultdict(list)
+        for name, gateway in self.gateways.items():
+            host, port = self._endpoint_address(gateway)
+            if name in options.ports:
+                host, port = LOOPBACK if options.relay else host, options.ports[name]
+            groups[host, port].append(gateway)
+        # Servers that take any free port come last, so that they take none that is spoken for.
+        if options.relay:
+            await self._open_relays()
+        hidden = {address for address, group in groups.items() if options.relay and group[0].name not in options.ports}
+        for address in sorted(groups, key=hidden.__contains__):
+            group = groups[address]
+            security = Security([gateway.opc for gateway in group], options.folder, options.trusted)
+            server = OpcServer(group, security, catch_up)
+            listening = (LOOPBACK, 0) if address in hidden else address
+            await _listen(server.start(*listening), listening, group[0].name)
+            self.servers.update({gateway.name: server for gateway in group})
+        self._aim_relays()
+
+    async def stop(self) -> None:
+        for relay in set(self.relays.values()):
+            relay.close()
+        for server in set(self.servers.values()):
+            await server.stop()
+
+    async def _open_relays(self) -> None:
+        by_address: dict[Address, Relay] = {}
+        for name, gateway in self.gateways.items():
+            address = self._endpoint_address(gateway)
+            relay = self.relays[name] = by_address.setdefault(address, Relay(address, (LOOPBACK, 0)))
+            await _listen(relay.restore(), address, name)
+
+    def _aim_relays(self) -> None:
+        for name, relay in self.relays.items():
+            target = (LOOPBACK, self.servers[name].port)
+            if relay.target[1] and relay.target != target:
+                raise Refused(f"{name} shares its endpoint, and so its relay; give all who share it one --listen port.")
+            relay.target = target
+
+    def _endpoint_address(self, gateway: Gateway) -> Address:
+        endpoint = urlsplit(gateway.opc.endpoint)
+        host = endpoint.hostname or LOOPBACK
+        try:
+            is_loopback = ipaddress.ip_address(host).is_loopback
+        except ValueError:
+            is_loopback = False
+        return self._options.host or (host if is_loopback else LOOPBACK), endpoint.port or 0
+
+
+async def _listen(starting: Awaitable[None], address: Address, name: str) -> None:
+    try:
+        await starting
+    except OSError as error:
+        reason = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror or error
+        raise Refused(f"Cannot listen on {address[0]}:{address[1]} for {name}: {reason}.") from error
+
+
+def _gateways(plant: Plant) -> dict[str, Gateway]:
+    spec, world = plant.spec, plant.world
+    links = {**{crane.name: crane.opc for crane in spec.cranes}, **{source.name: source for source in spec.sources}}
+    gateways = {
+        name: Gateway(name, opc, world, plant.behaviours[name], plant.cranes.get(name)) for name, opc in links.items()
+    }
+    routes: dict[Signal, tuple[Gateway, str]] = {}
+    # Where two properties name one tag, a built-in one feeds it.
+    for signal, source, tag in sorted(linked_signals(spec), key=lambda link: link[0][1] not in SIGNAL_TYPES):
+        if tag not in gateways[source].points:
+            gateways[source].add(tag, TagType(SIGNAL_TYPES.get(signal[1], "Variant")), world.signals[signal])
+            routes[signal] = (gateways[source], tag)
+
+    def route(signal: Signal, value: object) -> None:
+        if signal in routes:
+            gateway, tag = routes[signal]
+            gateway.update(tag, value)
+
+    world.on_signal = route
+    return gateways
