@@ -1,17 +1,19 @@
 """Django and Celery settings. docs/operations.md lists the environment variables."""
 
+from pathlib import Path
+
 import environ
 
-from mes.datadir import data_dir
+from mes.runtime.connections import broker_url, database_settings, secret_key
 
 env = environ.Env()
-DATA_DIR = data_dir()
 
-SECRET_KEY = env.str("TANKHOUSE_SECRET_KEY", "placeholder")
+SECRET_KEY = secret_key()
 DEBUG = False
+DEMO = env.bool("TANKHOUSE_DEMO", default=False)
 ALLOWED_HOSTS = env.list("TANKHOUSE_ALLOWED_HOSTS", default=["127.0.0.1", "localhost", "[::1]"])
 
-DATABASES = {"default": env.db("DATABASE_URL", default="postgres:///tankhouse")}
+DATABASES = {"default": database_settings()}
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
 
 INSTALLED_APPS = [
@@ -38,5 +40,104 @@ INSTALLED_APPS = [
     "demo",
 ]
 
+MIDDLEWARE = [
+    "django.middleware.security.SecurityMiddleware",
+    "whitenoise.middleware.WhiteNoiseMiddleware",
+    "django.contrib.sessions.middleware.SessionMiddleware",
+    "django.middleware.common.CommonMiddleware",
+    "django.middleware.csrf.CsrfViewMiddleware",
+    "django.contrib.auth.middleware.AuthenticationMiddleware",
+    "django.contrib.auth.middleware.LoginRequiredMiddleware",
+    "django.contrib.messages.middleware.MessageMiddleware",
+    "django.middleware.clickjacking.XFrameOptionsMiddleware",
+    "django_htmx.middleware.HtmxMiddleware",
+    "mes.plant.middleware.PlantMiddleware",
+]
+
+ROOT_URLCONF = "mes.urls"
+TEMPLATES = [
+    {
+        "BACKEND": "django.template.backends.django.DjangoTemplates",
+        "DIRS": [Path(__file__).parent / "templates"],
+        "APP_DIRS": True,
+        "OPTIONS": {
+            "context_processors": [
+                "django.template.context_processors.request",
+                "django.contrib.auth.context_processors.auth",
+                "django.contrib.messages.context_processors.messages",
+                "mes.plant.middleware.plant_context",
+            ]
+        },
+    }
+]
+
+# Assets are served from the installed packages, so there is nothing to collect.
+STATIC_URL = "/static/"
+STATICFILES_DIRS = [Path(__file__).parent / "static"]
+WHITENOISE_USE_FINDERS = True
+
+AUTH_USER_MODEL = "access.User"
+AUTH_PASSWORD_VALIDATORS = [
+    {"NAME": "django.contrib.auth.password_validation.MinimumLengthValidator", "OPTIONS": {"min_length": 10}},
+    {"NAME": "django.contrib.auth.password_validation.CommonPasswordValidator"},
+]
+LOGIN_URL = "login"
+LOGIN_REDIRECT_URL = "/"
+LOGOUT_REDIRECT_URL = "login"
+# Cookies ignore ports: without a name of its own, a demo would log people out of a server on the same machine.
+SESSION_COOKIE_NAME = "tankhouse_demo" if DEMO else "tankhouse"
+
 USE_TZ = True
 TIME_ZONE = "UTC"
+
+REST_FRAMEWORK = {
+    "DEFAULT_AUTHENTICATION_CLASSES": [
+        "mes.access.authentication.TokenAuthentication",
+        "rest_framework.authentication.SessionAuthentication",
+    ],
+    "DEFAULT_PERMISSION_CLASSES": ["mes.access.permissions.HasRole"],
+    "DEFAULT_RENDERER_CLASSES": ["rest_framework.renderers.JSONRenderer"],
+    "DEFAULT_PARSER_CLASSES": ["rest_framework.parsers.JSONParser"],
+    "DEFAULT_FILTER_BACKENDS": ["django_filters.rest_framework.DjangoFilterBackend"],
+    "DEFAULT_PAGINATION_CLASS": "mes.api.Pagination",
+    "DEFAULT_SCHEMA_CLASS": "drf_spectacular.openapi.AutoSchema",
+    "EXCEPTION_HANDLER": "mes.api.handle_exception",
+    "TEST_REQUEST_DEFAULT_FORMAT": "json",
+}
+SPECTACULAR_SETTINGS = {
+    "TITLE": "Tankhouse MES",
+    "VERSION": "1",
+    "COMPONENT_SPLIT_REQUEST": True,
+    "SERVE_PERMISSIONS": ["mes.access.permissions.HasRole"],
+    "SWAGGER_UI_DIST": "SIDECAR",
+    "SWAGGER_UI_FAVICON_HREF": "SIDECAR",
+    "ENUM_NAME_OVERRIDES": {
+        "RequestStatus": "mes.work.choices.RequestStatus",
+        "ProgramStatus": "cranes.choices.ProgramStatus",
+    },
+}
+
+CELERY_BROKER_URL = broker_url()
+CELERY_TASK_ROUTES = {"scheduling.tasks.solve_plan": {"queue": "planning"}}
+# The sweeps find whatever a lost message left undone.
+CELERY_BEAT_SCHEDULE = {
+    task: {"task": task, "schedule": seconds, "options": {"expires": 3 * seconds}}
+    for task, seconds in [
+        ("mes.runtime.tasks.canary", 3),
+        ("cranes.tasks.sweep", 1 if DEMO else 3),
+        ("scheduling.tasks.sweep", 5),
+    ]
+}
+
+LOGGING = {
+    "version": 1,
+    "disable_existing_loggers": False,
+    "formatters": {"plain": {"format": "{asctime} {levelname} {name}: {message}", "style": "{"}},
+    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "plain"}},
+    "root": {"handlers": ["stderr"], "level": "WARNING"},
+    "loggers": {
+        "opcbridge": {"level": "INFO"},
+        # The bridge reports each outage once; asyncua would add tracebacks, and requests with their logins.
+        "asyncua": {"level": "CRITICAL"},
+    },
+}

@@ -1,0 +1,38 @@
+"""What every API route shares: paging, and the answer to a refusal."""
+
+from typing import Any
+
+from rest_framework import status
+from rest_framework.pagination import CursorPagination
+from rest_framework.request import Request
+from rest_framework.response import Response
+from rest_framework.serializers import BaseSerializer
+from rest_framework.views import exception_handler
+
+from mes.errors import Conflict, Refused
+
+
+class Pagination(CursorPagination):
+    """Oldest first, by cursor: rows that arrive while a client pages neither repeat nor shift others."""
+
+    ordering = "id"
+    page_size = 100
+    page_size_query_param = "page_size"
+    max_page_size = 1000
+
+
+def handle_exception(error: Exception, context: dict[str, Any]) -> Response | None:
+    if isinstance(error, Refused):
+        code = status.HTTP_409_CONFLICT if isinstance(error, Conflict) else status.HTTP_400_BAD_REQUEST
+        return Response({"detail": str(error)}, status=code)
+    return exception_handler(error, context)
+
+
+def author_of(request: Request) -> str:
+    return request.user.get_username()
+
+
+def validated(serializer_class: type[BaseSerializer[Any]], request: Request) -> dict[str, Any]:
+    serializer = serializer_class(data=request.data)
+    serializer.is_valid(raise_exception=True)
+    return dict(serializer.validated_data)

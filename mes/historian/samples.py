@@ -1,0 +1,91 @@
+"""Stores and reads samples."""
+
+from collections.abc import Collection, Iterable
+from datetime import datetime, timedelta
+from typing import NamedTuple
+
+from django.db import connection, transaction
+
+TICK = timedelta(microseconds=1)
+
+
+class Reading(NamedTuple):
+    property_id: int
+    time: datetime
+    value: float | None
+
+
+Step = tuple[datetime, float | None]
+
+
+def store_samples(readings: Collection[Reading]) -> None:
+    """Store a few readings. One that is there already stays as it is."""
+    if not readings:
+        return
+    with connection.cursor() as cursor:
+        cursor.execute(
+            """INSERT INTO historian_sample (property_id, time, value)
+               SELECT * FROM unnest(%s::bigint[], %s::timestamptz[], %s::float8[]) ON CONFLICT DO NOTHING""",
+            [list(column) for column in zip(*readings, strict=True)],
+        )
+
+
+@transaction.atomic
+def load_samples(readings: Iterable[Reading]) -> int:
+    """Stream in any number of readings, and return how many were new or changed.
+
+    A reading replaces a stored one of the same property and time, so that a mended file can be loaded again.
+    """
+    with connection.cursor() as cursor:
+        cursor.execute("CREATE TEMPORARY TABLE incoming (property_id bigint, time timestamptz, value float8)")
+        with cursor.copy("COPY incoming FROM STDIN") as copy:
+            for reading in readings:
+                copy.write_row(reading)
+        cursor.execute(
+            """INSERT INTO historian_sample AS stored (property_id, time, value)
+               SELECT DISTINCT ON (property_id, time) * FROM incoming ORDER BY property_id, time, ctid DESC
+               ON CONFLICT (property_id, time) DO UPDATE SET value = excluded.value
+               WHERE stored.value IS DISTINCT FROM excluded.value"""
+        )
+        changed: int = cursor.rowcount
+        cursor.execute("DROP TABLE incoming")
+    return changed
+
+
+def latest_samples(property_ids: Collection[int], at: datetime | None = None) -> dict[int, Step]:
+    """Return the sample in force at `at`, or else the newest, of each property that has one."""
+    with connection.cursor() as cursor:
+        cursor.execute(
+            """SELECT wanted.id, found.time, found.value FROM unnest(%s::bigint[]) AS wanted (id),
+               LATERAL (SELECT time, value FROM historian_sample
+                        WHERE property_id = wanted.id AND time <= %s::timestamptz ORDER BY time DESC LIMIT 1) found""",
+            [list(property_ids), at or "infinity"],
+        )
+        return {property_id: (time, value) for property_id, time, value in cursor}
+
+
+def steps_between(property_ids: Collection[int], start: datetime, end: datetime) -> dict[int, list[Step]]:
+    """Return each property's samples in order: the one in force at `start`, if any, then those before `end`."""
+    steps: dict[int, list[Step]] = {property_id: [] for property_id in property_ids}
+    for property_id, step in latest_samples(property_ids, start).items():
+        steps[property_id].append(step)
+    with connection.cursor() as cursor:
+        cursor.execute(
+            """SELECT property_id, time, value FROM historian_sample
+               WHERE property_id = ANY(%s::bigint[]) AND time > %s AND time < %s ORDER BY property_id, time""",
+            [list(property_ids), start, end],
+        )
+        for property_id, time, value in cursor:
+            steps[property_id].append((time, value))
+    return steps
+
+
+def mark_unknown(property_ids: Collection[int], since: datetime) -> None:
+    """Open a gap in each property that has a value."""
+    store_samples(
+        [
+            Reading(property_id, max(since, time + TICK), None)
+            for property_id, (time, value) in latest_samples(property_ids).items()
+            if value is not None
+        ]
+    )

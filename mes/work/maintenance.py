@@ -1,0 +1,69 @@
+"""Maintenance work: when it closes a piece of equipment, and how a person moves it on."""
+
+from datetime import datetime
+
+from django.db import transaction
+from django.db.models import Q, QuerySet
+
+from mes import clock
+from mes.access.audit import audit
+from mes.errors import Conflict, Refused
+from mes.plant.models import Equipment
+from mes.work.choices import RequestStatus, WorkType
+from mes.work.definitions import maintenance_definition
+from mes.work.models import WorkRequest, WorkResponse
+from mes.work.requests import move
+
+
+def maintenance_between(start: datetime, end: datetime) -> QuerySet[WorkRequest]:
+    """Return the requests that close their equipment in this span. Running work does so even past its planned end."""
+    planned = Q(status=RequestStatus.PENDING, start__lte=end, end__gt=start)
+    return WorkRequest.objects.filter(
+        planned | Q(status=RequestStatus.RUNNING), definition__work_type=WorkType.MAINTENANCE
+    )
+
+
+@transaction.atomic
+def plan_maintenance(
+    equipment: Equipment, start: datetime, end: datetime, description: str, author: str
+) -> WorkRequest:
+    _check_span(start, end)
+    request = WorkRequest.objects.create(
+        definition=maintenance_definition(),
+        equipment=equipment,
+        description=description,
+        start=start,
+        end=end,
+        status=RequestStatus.PENDING,
+    )
+    audit(author, "create", request, description)
+    return request
+
+
+@transaction.atomic
+def move_maintenance(
+    request: WorkRequest, status: RequestStatus, author: str, start: datetime | None = None, end: datetime | None = None
+) -> None:
+    """Schedule, start, finish or cancel maintenance. `start` and `end` replace the planned times."""
+    request.refresh_from_db(from_queryset=WorkRequest.objects.select_for_update())
+    if request.definition.work_type != WorkType.MAINTENANCE:
+        raise Conflict(f"Work request {request.pk} follows its crane program; act on the program instead.")
+    repeated = request.status == status
+    move(request, status)
+    request.start, request.end = start or request.start, end or request.end
+    if status == RequestStatus.PENDING or (request.start and request.end):
+        _check_span(request.start, request.end)
+    request.save(update_fields=["start", "end"])
+    if not repeated and status in (RequestStatus.RUNNING, RequestStatus.COMPLETED, RequestStatus.FAILED):
+        now = clock.now()
+        values = {"equipment": request.equipment, "updated_at": now}
+        ended = None if status == RequestStatus.RUNNING else now
+        WorkResponse.objects.update_or_create(
+            request=request, defaults=values | {"end": ended}, create_defaults=values | {"start": now, "end": ended}
+        )
+    audit(author, str(status), request)
+
+
+def _check_span(start: datetime | None, end: datetime | None) -> None:
+    if start is None or end is None or end <= start:
+        raise Refused("Planned maintenance needs a start, and an end that is after it.")

@@ -1,0 +1,14 @@
+"""The only way in which a work request's status changes."""
+
+from mes.errors import Conflict
+from mes.work.choices import LEGAL_TRANSITIONS, RequestStatus
+from mes.work.models import WorkRequest
+
+
+def move(request: WorkRequest, status: RequestStatus) -> None:
+    """Claim the change with a conditional UPDATE, so that of two rivals only a legal one wins. A repeat is harmless."""
+    sources = [source for source, successors in LEGAL_TRANSITIONS.items() if status in successors]
+    if not WorkRequest.objects.filter(pk=request.pk, status__in=[status, *sources]).update(status=status):
+        request.refresh_from_db(fields=["status"])
+        raise Conflict(f"Work request {request.pk} is {request.status}, and cannot become {status}.")
+    request.status = status
