@@ -1,0 +1,152 @@
+"""The bridge's writes to the database. Each method has committed when it returns."""
+
+import json
+import logging
+from collections.abc import Callable, Collection
+from contextlib import nullcontext
+from datetime import datetime
+from typing import Any
+
+from django.db import connection, transaction
+from django.db.models.functions import Now
+
+from mes import clock
+from mes.historian.models import DURATION_FIELDS, Action, RecordFlag, TaskRecord
+from mes.historian.samples import Step, latest_samples, mark_unknown
+from mes.plant.models import Crane, OpcServer, Property
+from opcbridge.models import Command, CommandState, EventKind, Link, LinkEvent, LinkState
+from opcbridge.records import Break, Offer, Timing
+
+logger = logging.getLogger(__name__)
+
+# One statement, so one commit: the record exists only if the link still names the record that it was compared with.
+STORE_RECORD = f"""
+    WITH moved AS (
+        UPDATE opcbridge_link
+        SET last_sequence = last_sequence + 1, counter = %s, last_record = %s, last_record_time = %s,
+            clock_offset_seconds = %s, ready = false
+        WHERE server_id = %s AND last_sequence = %s RETURNING last_sequence
+    )
+    INSERT INTO historian_taskrecord (sequence, crane_id, command_id, time, arrived_at, flags, message_number,
+                                      plc_timestamp, action, section, cell, load_type, {", ".join(DURATION_FIELDS)})
+    SELECT last_sequence, {", ".join(["%s"] * (11 + len(DURATION_FIELDS)))} FROM moved"""
+
+
+class LostOwnership(Exception):
+    """Another bridge has written this link's rows. Start again from the lock."""
+
+
+class LinkLedger:
+    """Keeps one link's row. `link` mirrors it, and changes only after a commit."""
+
+    def __init__(self, server: OpcServer) -> None:
+        self.server = server
+        self.link = Link.objects.get_or_create(server=server)[0]
+        self.signals = dict(Property.objects.filter(source=server).values_list("id", "tag"))
+        # The last holder may have been killed, with no chance to mark the gap.
+        self.set_state(LinkState.DOWN, "Connecting.")
+
+    def latest_values(self) -> dict[int, Step]:
+        return latest_samples(self.signals)
+
+    def update(self, **fields: Any) -> None:
+        Link.objects.filter(pk=self.link.pk).update(heartbeat_at=Now(), **fields)
+        for name, value in fields.items():
+            setattr(self.link, name, value)
+
+    def set_state(self, state: LinkState, detail: str, contact_at: datetime | None = None) -> None:
+        """Leaving `up` makes every signal unknown from the last contact."""
+        fields: dict[str, Any] = {"state": state, "detail": detail, "contact_at": contact_at or self.link.contact_at}
+        with transaction.atomic():
+            if state != LinkState.UP:
+                fields |= {"ready": False, "schedule_status": None}
+                if fields["contact_at"]:
+                    mark_unknown(self.signals, fields["contact_at"])
+            if state != self.link.state:
+                fields["since"] = clock.now()
+                self._event(EventKind.STATE, f"{state.label}. {detail}".strip())
+            self.update(**fields)
+
+    def _event(self, kind: EventKind, detail: str, missed_records: int | None = None) -> None:
+        LinkEvent.objects.create(server=self.server, kind=kind, detail=detail, missed_records=missed_records)
+        logger.info("%s: %s", self.server.name, detail)
+
+
+class CraneLedger(LinkLedger):
+    """Also keeps the crane's records, and `command`, the one that holds the crane."""
+
+    def __init__(self, crane: Crane, announce: Callable[[int], None]) -> None:
+        super().__init__(crane.server)
+        self.crane = crane
+        self.announce: Callable[[], None] = lambda: announce(crane.pk)
+        self.command: Command | None = None
+        self.refresh_command()
+
+    def refresh_command(self) -> None:
+        self.command = Command.objects.filter(crane=self.crane, holds_crane=True).first()
+
+    def move_command(self, state: CommandState, **fields: Any) -> bool:
+        """Return False if a person or a sweep changed the command first, or it may no longer begin."""
+        assert self.command is not None
+        unchanged = Command.objects.filter(pk=self.command.pk, state=self.command.state)
+        if state == CommandState.WRITING:
+            unchanged = unchanged.filter(deadline__gt=Now(), crane__in_maintenance=False, crane__retired=False)
+        moved = bool(unchanged.update(state=state, **fields))
+        self.refresh_command()
+        if moved and state not in (CommandState.WRITING, CommandState.ARMED):
+            self.announce()
+        return moved
+
+    def work_since_arming(self, cells: Collection[tuple[int, int]]) -> tuple[int, int]:
+        """Return how many of `cells` have a record, and how many lifts there were anywhere."""
+        assert self.command is not None
+        rows = list(TaskRecord.objects.filter(command_id=self.command.pk).values_list("section", "cell", "action"))
+        touched = {(section, cell) for section, cell, _ in rows}.intersection(cells)
+        return len(touched), sum(action == Action.LIFT for *_, action in rows)
+
+    def move_counter(self, number: int, counter_break: Break | None) -> None:
+        with transaction.atomic():
+            self._note_break(counter_break)
+            self.update(counter=number)
+        self.announce()
+
+    def store_record(
+        self, offer: Offer, timing: Timing, flags: list[RecordFlag], arrived_at: datetime, counter_break: Break | None
+    ) -> None:
+        link = self.link
+        last_record = {"number": offer.number, "content": offer.content}
+        vouched = RecordFlag.NO_CLOCK not in flags and RecordFlag.CLOCK_AHEAD not in flags
+        last_time = timing.time if vouched else link.last_record_time
+        clock_went_wrong = link.clock_offset_seconds == 0 and timing.offset_seconds != 0
+        armed = self.command if self.command and self.command.status_before is not None else None
+        values = [
+            *(offer.number, json.dumps(last_record), last_time, timing.offset_seconds, link.pk, link.last_sequence),
+            *(self.crane.pk, armed.pk if armed else None, timing.time, arrived_at, json.dumps(flags), offer.number),
+            *(json.dumps(offer.words), *offer.content[1:]),
+        ]
+        with transaction.atomic() if counter_break or clock_went_wrong else nullcontext():
+            with connection.cursor() as cursor:
+                cursor.execute(STORE_RECORD, values)
+                if cursor.rowcount != 1:
+                    raise LostOwnership(self.crane.name)
+            self._note_break(counter_break)
+            if clock_went_wrong:
+                self._event(EventKind.CLOCK, describe_clock(timing.offset_seconds))
+        link.last_sequence += 1
+        link.counter, link.last_record, link.last_record_time = offer.number, last_record, last_time
+        link.clock_offset_seconds, link.ready = timing.offset_seconds, False
+
+    def _note_break(self, counter_break: Break | None) -> None:
+        if counter_break is None:
+            return
+        kind = EventKind.RESTART if counter_break.restarted else EventKind.GAP
+        self._event(kind, str(counter_break), counter_break.missed)
+        Command.objects.filter(crane=self.crane, holds_crane=True).update(counter_broke=True)
+        self.refresh_command()
+
+
+def describe_clock(offset_seconds: float | None) -> str:
+    if offset_seconds is None:
+        return "The PLC has lost its clock."
+    direction = "ahead" if offset_seconds > 0 else "behind"
+    return f"The PLC's clock is at least {abs(offset_seconds) / 60:,.0f} min {direction}."

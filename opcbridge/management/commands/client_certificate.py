@@ -1,0 +1,23 @@
+from typing import Any
+
+from cryptography.hazmat.primitives import hashes
+
+from mes.errors import Refused
+from mes.runtime import commands
+from opcbridge.access import Misconfigured
+from opcbridge.identity import client_certificate_path, client_key_pair
+
+
+class Command(commands.Command):
+    help = "Show the certificate that OPC UA servers must trust, making it if there is none."
+
+    def handle(self, *args: Any, **options: Any) -> None:
+        try:
+            own = client_key_pair()
+            uri = own.application_uri
+        except Misconfigured as error:
+            raise Refused(str(error)) from error
+        self.stdout.write(f"File: {client_certificate_path()}")
+        self.stdout.write(f"Application URI: {uri}")
+        self.stdout.write(f"SHA-1 thumbprint: {own.certificate.fingerprint(hashes.SHA1()).hex().upper()}")
+        self.stdout.write(f"Valid until: {own.certificate.not_valid_after_utc:%Y-%m-%d}")

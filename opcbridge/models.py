@@ -1,0 +1,119 @@
+"""The rows through which the bridge and the workflows talk."""
+
+from datetime import timedelta
+
+from django.db import models
+from django.utils import timezone
+
+from mes import clock
+from mes.plant.models import Crane, OpcServer
+
+# A bridge stamps each link that it holds every two seconds.
+HEARTBEAT_LIMIT = timedelta(seconds=10)
+
+
+class LinkState(models.TextChoices):
+    UP = "up", "Up"
+    AWAY = "away", "Gateway up, no good values"
+    DOWN = "down", "Down"
+    MISCONFIGURED = "misconfigured", "Misconfigured"
+
+
+class Link(models.Model):
+    """What the bridge last knew of one server. Only the holder of the link's lock writes it."""
+
+    server = models.OneToOneField(OpcServer, models.PROTECT, primary_key=True, related_name="link")
+    state = models.CharField(max_length=20, choices=LinkState, default=LinkState.DOWN)
+    detail = models.TextField(blank=True, help_text="Why it is not up, or what is wrong although it is.")
+    since = models.DateTimeField(default=clock.now)
+    heartbeat_at = models.DateTimeField(null=True, help_text="In real time.")
+    contact_at = models.DateTimeField(null=True, help_text="The last good read.")
+
+    schedule_status = models.IntegerField(null=True)
+    ready = models.BooleanField(default=False, help_text="The PLC is free, and its buffer drained.")
+    counter = models.IntegerField(null=True, help_text="The PLC's record number when it was last seen.")
+    last_sequence = models.BigIntegerField(default=0)
+    last_record = models.JSONField(null=True, help_text="Its number and content, to recognise a repeat.")
+    last_record_time = models.DateTimeField(null=True, help_text="The latest time that the PLC's clock vouched for.")
+    drained_at = models.DateTimeField(null=True)
+    clock_offset_seconds = models.FloatField(null=True, default=0, help_text="0 within tolerance; none if it is lost.")
+
+    def __str__(self) -> str:
+        return f"link to {self.server}"
+
+    @property
+    def attended(self) -> bool:
+        return self.heartbeat_at is not None and timezone.now() - self.heartbeat_at < HEARTBEAT_LIMIT
+
+    @property
+    def present_state(self) -> LinkState:
+        """With no bridge to keep it true, the stored state means nothing."""
+        return LinkState(self.state) if self.attended else LinkState.DOWN
+
+    @property
+    def present_detail(self) -> str:
+        return self.detail if self.attended else "No bridge is running."
+
+
+class EventKind(models.TextChoices):
+    STATE = "state", "The link changed state"
+    RESTART = "restart", "The PLC restarted"
+    GAP = "gap", "Records were lost"
+    CLOCK = "clock", "The PLC's clock was wrong"
+
+
+class LinkEvent(models.Model):
+    server = models.ForeignKey(OpcServer, models.PROTECT, related_name="events")
+    time = models.DateTimeField(default=clock.now)
+    kind = models.CharField(max_length=10, choices=EventKind)
+    detail = models.TextField()
+    missed_records = models.PositiveIntegerField(null=True)
+
+    def __str__(self) -> str:
+        return self.detail
+
+
+class CommandState(models.TextChoices):
+    PENDING = "pending", "Waiting for the bridge"
+    WRITING = "writing", "Its arrays are being written"
+    ARMED = "armed", "Status 1 may have been written"
+    DELIVERED = "delivered", "The PLC holds it"
+    DOUBTFUL = "doubtful", "A person must decide"
+    FINISHED = "finished", "The PLC completed or rejected it"
+    UNSENT = "unsent", "It is proven never to have arrived"
+    CLOSED = "closed", "A person closed it"
+
+
+OVER = (CommandState.FINISHED, CommandState.UNSENT, CommandState.CLOSED)
+
+
+class Command(models.Model):
+    """One attempt to hand one PLC program to a crane. Status 1 is written at most once for it.
+
+    It keeps the crane until it is over and the records that it caused are collected.
+    """
+
+    crane = models.ForeignKey(Crane, models.PROTECT, related_name="commands")
+    slots = models.JSONField(help_text="Section, cell and task of each slot.")
+    state = models.CharField(max_length=10, choices=CommandState, default=CommandState.PENDING)
+    holds_crane = models.BooleanField(default=True)
+    deadline = models.DateTimeField(help_text="In real time. The bridge never begins it after this.")
+    after_sequence = models.BigIntegerField(help_text="The last record that its sender knew of. A newer one voids it.")
+    note = models.TextField(blank=True, help_text="Why it was not sent, is in doubt, or counts as delivered.")
+
+    status_before = models.IntegerField(null=True)
+    lift_count_before = models.BigIntegerField(null=True)
+    counter_broke = models.BooleanField(default=False)
+    plc_status = models.IntegerField(null=True, help_text="None until the program is known to have arrived.")
+
+    created_at = models.DateTimeField(default=clock.now)
+    status_at = models.DateTimeField(null=True, help_text="When `plc_status` was first seen.")
+    started_at = models.DateTimeField(null=True)
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["crane"], condition=models.Q(holds_crane=True), name="one_command_at_once")
+        ]
+
+    def __str__(self) -> str:
+        return f"command {self.pk}"

@@ -1,0 +1,44 @@
+"""How the workflows give the bridge a command, and take one back."""
+
+from collections.abc import Sequence
+from datetime import timedelta
+
+from django.db import connection
+from django.db.models.functions import Now
+
+from mes.plant.models import Crane
+from opcbridge.models import Command, CommandState
+
+# Commands travel down on this channel, and news travels up as this task.
+CHANNEL = "bridge_commands"
+FOLLOW_TASK = "cranes.tasks.follow_crane"
+TIME_TO_BEGIN = timedelta(seconds=10)
+
+
+def order_program(crane: Crane, slots: Sequence[Sequence[int]], after_sequence: int) -> Command:
+    """Record the intent to send. The bridge hears of it when the transaction commits."""
+    command = Command.objects.create(
+        crane=crane, slots=slots, after_sequence=after_sequence, deadline=Now() + TIME_TO_BEGIN
+    )
+    _notify(crane.server_id)
+    return command
+
+
+def expire_orders(crane: Crane) -> None:
+    """Free the crane of a command that no bridge began in time."""
+    Command.objects.filter(crane=crane, holds_crane=True, state=CommandState.PENDING, deadline__lt=Now()).update(
+        state=CommandState.UNSENT, holds_crane=False, note="The bridge could not begin to send it in time."
+    )
+
+
+def close_order(command: Command) -> bool:
+    """End a command on a person's word, unless the PLC has moved it on since it was read."""
+    unchanged = Command.objects.filter(pk=command.pk, state=command.state, plc_status=command.plc_status)
+    closed = bool(unchanged.update(state=CommandState.CLOSED))
+    _notify(command.crane.server_id)
+    return closed
+
+
+def _notify(server_id: int) -> None:
+    with connection.cursor() as cursor:
+        cursor.execute("SELECT pg_notify(%s, %s)", [CHANNEL, str(server_id)])

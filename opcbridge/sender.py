@@ -1,0 +1,187 @@
+"""The handshake for programs: write, read back, record the intent, write status 1, then follow the PLC."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+from mes import clock
+from opcbridge.access import Database, Tags, WriteRefused, good_values, read_good
+from opcbridge.evidence import Evidence, Verdict, judge, status_proves_arrival
+from opcbridge.ledger import CraneLedger
+from opcbridge.models import OVER, Command, CommandState
+from opcbridge.tags import ACKNOWLEDGED, ARRAYS, ENDED, FREE, HOLDS_PROGRAM, OFFERED, STATUS, ScheduleStatus
+
+# Status 1 is written only this soon after the read that showed the PLC free.
+FRESH_SECONDS = 2.0
+# Absence of records is evidence only after a longer silence than an ordinary send waits for.
+QUIET_PERIODS_FOR_EVIDENCE = 4
+
+
+@dataclass(frozen=True)
+class Glance:
+    """One poll's view of the PLC. `quiet_periods` is how long nothing has changed, in units of `quiet_seconds`."""
+
+    status: int
+    status_time: datetime | None
+    lift_count: int | None
+    quiet_periods: float
+
+    @property
+    def drained(self) -> bool:
+        return self.quiet_periods >= 1
+
+
+class Sender:
+    """Lives for one session. `settle_seconds` is how long a write of an earlier session could still land."""
+
+    def __init__(
+        self, tags: Tags, database: Database, ledger: CraneLedger, settle_seconds: float, monotonic: Callable[[], float]
+    ) -> None:
+        self.tags = tags
+        self.database = database
+        self.ledger = ledger
+        self.monotonic = monotonic
+        self.settle_seconds = settle_seconds
+        self.settled_at = monotonic() + settle_seconds
+        self.status_time_before_write: datetime | None = None
+        self.last_judged: object = None
+
+    async def step(self, glance: Glance, array_lengths: list[int] | None) -> None:
+        """Move the crane's command on as far as this glance allows. No lengths means unusable arrays."""
+        command = self.ledger.command
+        if command is None:
+            return
+        if command.state in OVER:
+            # A PLC may go on with a program that a person closed, and those records are still the program's.
+            if glance.drained and glance.status in FREE:
+                await self._move(CommandState(command.state), holds_crane=False)
+        elif command.state == CommandState.PENDING:
+            if glance.drained and glance.status in FREE and array_lengths:
+                await self._send(command, glance, array_lengths)
+        elif command.state == CommandState.WRITING:
+            if self._settled:
+                await self._give_up("The link failed while its arrays were being written.")
+        elif command.plc_status is None:
+            await self._decide(command, glance)
+        else:
+            await self._follow(command, glance.status)
+
+    @property
+    def _settled(self) -> bool:
+        return self.monotonic() >= self.settled_at
+
+    async def _send(self, command: Command, glance: Glance, lengths: list[int]) -> None:
+        if command.after_sequence != self.ledger.link.last_sequence:
+            return await self._give_up("The crane reported other work first.")
+        if len(command.slots) > min(lengths):
+            return await self._give_up(f"It has {len(command.slots)} slots, and the PLC {min(lengths)}.")
+        if not await self._move(CommandState.WRITING):
+            return None
+        self.settled_at = self.monotonic() + self.settle_seconds
+        self.status_time_before_write = None
+        arrays = _arrays(command, lengths)
+        try:
+            for name, values in zip(ARRAYS, arrays, strict=True):
+                await self.tags.write(name, values, "Int16")
+        except WriteRefused as refusal:
+            return await self._give_up(f"The PLC refused its arrays: {refusal}.")
+
+        names = (STATUS, OFFERED, ACKNOWLEDGED, *ARRAYS)
+        read_back = await self.tags.read(names)
+        read_at = self.monotonic()
+        status, offered, acknowledged, *held = good_values(names, read_back)
+        if [list(values) for values in held] != arrays:
+            return await self._give_up("Its arrays read back wrong.")
+        if status != glance.status or not offered == acknowledged == self.ledger.link.counter:
+            return await self._give_up("The PLC's state changed while its arrays were being written.")
+        armed = {"status_before": status, "lift_count_before": glance.lift_count, "counter_broke": False}
+        if not await self._move(CommandState.ARMED, **armed):
+            return None
+        if self.monotonic() - read_at > FRESH_SECONDS:
+            return await self._give_up("The database was too slow to record the intent to send.")
+        steady_time = glance.status_time if glance.status_time == read_back[0].source_time else None
+        return await self._write_status(steady_time)
+
+    async def _write_status(self, steady_time: datetime | None) -> None:
+        self.settled_at = self.monotonic() + self.settle_seconds
+        try:
+            await self.tags.write(STATUS, ScheduleStatus.UPDATED.value, "Int16")
+        except WriteRefused:
+            # Like an answer that never came, this is left to the evidence.
+            return
+        self.status_time_before_write = steady_time
+
+    async def _decide(self, command: Command, glance: Glance) -> None:
+        assert command.status_before is not None
+        if status_proves_arrival(command.status_before, glance.status):
+            return await self._show(command, glance.status, note="")
+        patient = self._settled and glance.quiet_periods >= QUIET_PERIODS_FOR_EVIDENCE
+        situation = (command.pk, glance.status, self.ledger.link.last_sequence, command.counter_broke, patient)
+        if not glance.drained or situation == self.last_judged:
+            return None
+        evidence = await self._gather(command, glance)
+        if evidence is None:
+            return None
+        self.last_judged = situation
+        verdict, reason = judge(evidence)
+        if verdict == Verdict.ARRIVED:
+            await self._show(command, glance.status, note=reason)
+        elif patient and verdict == Verdict.ASK:
+            await self._move(CommandState.DOUBTFUL, note=reason)
+        elif patient and command.state == CommandState.ARMED:
+            await self._give_up(reason)
+        return None
+
+    async def _gather(self, command: Command, glance: Glance) -> Evidence | None:
+        """Return None if the PLC has moved on since the glance."""
+        assert command.status_before is not None
+        cells = {(section, cell) for section, cell, _ in command.slots}
+        touched, lifts = await self.database(self.ledger.work_since_arming, cells)
+        held = [list(values) for values in await read_good(self.tags, ARRAYS)]
+        again = await self.tags.read([STATUS, OFFERED])
+        if good_values([STATUS, OFFERED], again) != [glance.status, self.ledger.link.counter]:
+            return None
+        before, counted = self.status_time_before_write, None
+        if glance.lift_count is not None and command.lift_count_before is not None:
+            counted = glance.lift_count - command.lift_count_before
+        return Evidence(
+            status_before=command.status_before,
+            status_now=glance.status,
+            cells_in_program=len(cells),
+            cells_with_records=touched,
+            lifts_recorded=lifts,
+            lifts_counted=counted,
+            counter_broke=command.counter_broke,
+            arrays_intact=held == _arrays(command, [len(values) for values in held]),
+            # A timestamp that stood still before the write and stands still after it was moved by a change.
+            status_rewritten=before is not None and before != glance.status_time == again[0].source_time,
+        )
+
+    async def _follow(self, command: Command, status: int) -> None:
+        if command.state == CommandState.DOUBTFUL:
+            if status in HOLDS_PROGRAM:
+                await self._show(command, status, note="")
+        elif status not in HOLDS_PROGRAM | ENDED:
+            cause = "restarted" if status == ScheduleStatus.NONE else f"went to the unknown status {status}"
+            await self._move(CommandState.DOUBTFUL, note=f"The PLC {cause} while it held this program.")
+        elif status != command.plc_status:
+            await self._show(command, status)
+
+    async def _show(self, command: Command, status: int, **fields: Any) -> None:
+        now = clock.now()
+        if status == ScheduleStatus.IN_PROGRESS and command.started_at is None:
+            fields["started_at"] = now
+        state = CommandState.FINISHED if status in ENDED else CommandState.DELIVERED
+        await self._move(state, plc_status=status, status_at=now, **fields)
+
+    async def _give_up(self, reason: str) -> None:
+        await self._move(CommandState.UNSENT, holds_crane=False, note=reason)
+
+    async def _move(self, state: CommandState, **fields: Any) -> bool:
+        return await self.database(self.ledger.move_command, state, **fields)
+
+
+def _arrays(command: Command, lengths: list[int]) -> list[list[int]]:
+    columns = zip(*command.slots, strict=True)
+    return [[*column, *[0] * (length - len(column))] for column, length in zip(columns, lengths, strict=True)]
