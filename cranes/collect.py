@@ -1,0 +1,142 @@
+"""The collect workflow: turns stored task records into work responses."""
+
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+from itertools import groupby
+
+from django.db.models import QuerySet
+
+from cranes.cautions import live_section_remarks
+from cranes.choices import Result
+from cranes.models import CraneState, Delivery, Program
+from cranes.status import response_of
+from cranes.steps import Slot, slots_of
+from cranes.tracing import Move, Visit, skipped, trace
+from mes import clock
+from mes.historian.models import Action, TaskRecord
+from mes.plant.models import Crane
+from mes.work.choices import Outcome
+from mes.work.models import TaskResponse, WorkResponse
+
+BATCH_RECORDS = 5000
+# Work outside any program gets a new response after a pause, or when one has grown this long.
+UNPLANNED_PAUSE = timedelta(hours=1)
+UNPLANNED_RECORDS = 2000
+# A cell that got a leave holds fresh electrodes, even if the record of its lift is missing.
+REFILLED = (Outcome.DONE, Outcome.LEAVE_ONLY)
+TASK_FIELDS = ("slot", "section", "cell", "task", "start", "end", "outcome", "out_of_order")
+
+
+def collect(state: CraneState) -> bool:
+    """Trace the records that are new since the last run. Return whether that was all of them."""
+    # Read before the records: a command that had let go of the crane by then can have no later ones.
+    ending = list(
+        Delivery.objects.filter(program__crane=state.crane, settled=False, command__holds_crane=False).exclude(
+            result=""
+        )
+    )
+    fresh = state.crane.task_records.filter(sequence__gt=state.traced_sequence).order_by("sequence")
+    rows = list(fresh.values_list("command_id", "sequence", *Move._fields)[:BATCH_RECORDS])
+    program_ids = {delivery.program_id for delivery in ending}
+    for command_id, group in groupby(rows, key=lambda row: row[0]):
+        if command_id is None:
+            _trace_unplanned(state, [(row[1], Move(*row[2:])) for row in group])
+        else:
+            program_ids.add(Delivery.objects.get(command=command_id).program_id)
+    Delivery.objects.filter(pk__in=[delivery.pk for delivery in ending]).update(settled=True)
+    for program in Program.objects.filter(pk__in=program_ids).select_related("crane", "work_request"):
+        retrace(program)
+    if rows:
+        state.traced_sequence = rows[-1][1]
+    elif state.unplanned_response and _is_stale(state.unplanned_response):
+        _write_unplanned(state, finished=True)
+    return len(rows) < BATCH_RECORDS
+
+
+def retrace(program: Program) -> None:
+    """Rebuild the program's response from all its records."""
+    visits: list[Visit] = []
+    missed: list[Visit] = []
+    remarks = []
+    for delivery in program.deliveries.select_related("command").filter(command__status_before__isnull=False):
+        slots = [] if delivery.result == Result.NOT_RECEIVED else [Slot(*slot) for slot in delivery.command.slots]
+        over = delivery.settled or delivery.result == Result.ABANDONED
+        found = trace(slots, _moves(TaskRecord.objects.filter(command_id=delivery.command_id)), over)
+        left = skipped(slots, found) if over and (found or delivery.result != Result.REJECTED) else []
+        for visit in found + left:
+            visit.slot = None if visit.slot is None else visit.slot + delivery.first_slot
+        visits += found
+        missed += left
+        if slots and delivery.command.counter_broke:
+            remarks.append("The PLC's record counter restarted or skipped, so some work may have no record.")
+    if not visits and not missed:
+        return
+    _write_response(response_of(program), program.crane, visits + missed, list(dict.fromkeys(remarks)))
+    program.slots_done = sum(visit.slot is not None and visit.outcome in REFILLED for visit in visits)
+    program.save(update_fields=["slots_done"])
+
+
+def remaining_slots(program: Program) -> list[Slot]:
+    tasks = TaskResponse.objects.filter(response__request=program.work_request_id, outcome__in=REFILLED)
+    done = set(tasks.values_list("slot", flat=True)) if program.work_request_id else set()
+    return [slot for number, slot in enumerate(slots_of(program.steps), 1) if number not in done]
+
+
+def _trace_unplanned(state: CraneState, records: list[tuple[int, Move]]) -> None:
+    last_end = state.unplanned_response.end if state.unplanned_response else None
+    for sequence, move in records:
+        if state.unplanned_response is not None:
+            paused = last_end is not None and move.time - last_end > UNPLANNED_PAUSE
+            full = sequence - state.unplanned_first_sequence >= UNPLANNED_RECORDS and _starts_a_visit(move)
+            if paused or full or sequence != state.unplanned_last_sequence + 1:
+                _write_unplanned(state, finished=True)
+        if state.unplanned_response is None and move.at_a_cell:
+            state.unplanned_response = WorkResponse.objects.create(equipment=state.crane)
+            state.unplanned_first_sequence = sequence
+        state.unplanned_last_sequence, last_end = sequence, move.end
+    if state.unplanned_response is not None:
+        _write_unplanned(state, finished=False)
+
+
+def _starts_a_visit(move: Move) -> bool:
+    return move.at_a_cell and move.action == Action.LIFT
+
+
+def _write_unplanned(state: CraneState, finished: bool) -> None:
+    response = state.unplanned_response
+    assert response is not None
+    span = (state.unplanned_first_sequence, state.unplanned_last_sequence)
+    moves = _moves(state.crane.task_records.filter(sequence__range=span))
+    response.end = moves[-1].end
+    _write_response(response, state.crane, trace([], moves, finished), [])
+    if finished:
+        state.unplanned_response = None
+
+
+def _is_stale(response: WorkResponse) -> bool:
+    return clock.now() - response.updated_at > UNPLANNED_PAUSE
+
+
+def _moves(records: QuerySet[TaskRecord]) -> list[Move]:
+    return [Move(*row) for row in records.order_by("sequence").values_list(*Move._fields)]
+
+
+def _write_response(response: WorkResponse, crane: Crane, visits: Sequence[Visit], remarks: list[str]) -> None:
+    """Only the tasks that changed are written, as a running program is retraced every second."""
+    stored = {row[0]: row[1:] for row in response.tasks.values_list("position", *TASK_FIELDS)}
+    changed = []
+    for position, visit in enumerate(visits, 1):
+        values = {name: getattr(visit, name) for name in TASK_FIELDS}
+        values["slot"] = None if visit.slot is None else visit.slot + 1
+        if stored.pop(position, None) != tuple(values.values()):
+            changed.append(TaskResponse(response=response, position=position, **values))
+    TaskResponse.objects.bulk_create(
+        changed, update_conflicts=True, unique_fields=["response", "position"], update_fields=TASK_FIELDS
+    )
+    if stored:
+        response.tasks.filter(position__in=stored).delete()
+    starts: list[datetime] = [visit.start for visit in visits if visit.start]
+    response.start = min(starts, default=response.start)
+    response.remarks = remarks + live_section_remarks(visits, timedelta(seconds=crane.clock_tolerance_seconds))
+    response.updated_at = clock.now()
+    response.save()

@@ -1,0 +1,122 @@
+"""Templates, programs, and each crane's place in its workflows."""
+
+from django.db import models
+
+from cranes.choices import TONES, WAITING, ProgramStatus, Result, Trigger
+from cranes.steps import Step, slots_of, split_slots
+from mes import clock
+from mes.plant.models import Crane, Section
+from mes.work.models import WorkRequest, WorkResponse
+from opcbridge.models import Command
+
+
+class Template(models.Model):
+    """A named step. A program copies it, so a later change alters no program."""
+
+    name = models.CharField(max_length=100, unique=True)
+    section = models.ForeignKey(Section, models.PROTECT, related_name="templates")
+    first_cell = models.PositiveSmallIntegerField()
+    last_cell = models.PositiveSmallIntegerField()
+    task = models.PositiveSmallIntegerField()
+
+    def __str__(self) -> str:
+        return self.name
+
+    @property
+    def step(self) -> Step:
+        return Step(self.section.number, self.first_cell, self.last_cell, self.task)
+
+
+class Program(models.Model):
+    """Work for one crane. One with more slots than the PLC has goes out as several consecutive parts.
+
+    Change it only under `cranes.queue.lock_crane`, and its status only through `cranes.status.set_status`.
+    """
+
+    crane = models.ForeignKey(Crane, models.PROTECT, related_name="programs")
+    name = models.CharField(max_length=100, blank=True)
+    steps = models.JSONField(help_text="Each has section, first_cell, last_cell and task.")
+    slot_count = models.PositiveIntegerField()
+    status = models.CharField(max_length=20, choices=ProgramStatus, default=ProgramStatus.CREATED)
+    note = models.TextField(blank=True, help_text="Why it is held, in doubt or closed.")
+    warnings = models.JSONField(default=list)
+
+    trigger = models.CharField(max_length=10, choices=Trigger, default=Trigger.MANUAL)
+    planned_start = models.DateTimeField(null=True)
+    planned_end = models.DateTimeField(null=True)
+    follows = models.ForeignKey("self", models.PROTECT, null=True, related_name="followers")
+    untouched_since = models.DateTimeField(null=True, help_text="Work on its sections after this time holds it.")
+    urgent = models.BooleanField(default=False)
+    position = models.PositiveIntegerField(default=0, help_text="Orders the crane's unfinished programs.")
+    sent_by = models.CharField(max_length=150, blank=True, help_text="The person who sent it, if one did.")
+
+    slots_delivered = models.PositiveIntegerField(default=0, help_text="The slots of the parts that are complete.")
+    slots_done = models.PositiveIntegerField(default=0, help_text="The slots that records show to be done.")
+    work_request = models.OneToOneField(WorkRequest, models.PROTECT, null=True, related_name="program")
+    reissue_of = models.ForeignKey("self", models.PROTECT, null=True, related_name="reissues")
+    created_by = models.CharField(max_length=150)
+    created_at = models.DateTimeField(default=clock.now)
+    started_at = models.DateTimeField(null=True)
+    ended_at = models.DateTimeField(null=True, db_index=True)
+
+    class Meta:
+        indexes = [models.Index(fields=["crane", "status"], name="program_by_crane_and_status")]
+        constraints = [
+            models.CheckConstraint(condition=models.Q(status__in=ProgramStatus.values), name="program_status_known"),
+            models.CheckConstraint(
+                condition=~models.Q(trigger=Trigger.TIMED, planned_start=None), name="timed_program_has_a_time"
+            ),
+        ]
+
+    def __str__(self) -> str:
+        return f"program {self.pk}"
+
+    @property
+    def editable(self) -> bool:
+        """Nothing of it has begun to be sent."""
+        return self.status in WAITING and not self.slots_delivered
+
+    @property
+    def part_slots(self) -> list[int]:
+        return [len(part) for part in split_slots(slots_of(self.steps), self.crane.slots)]
+
+    @property
+    def tone(self) -> str:
+        return TONES[self.status]
+
+
+class Delivery(models.Model):
+    """One attempt to send one part of a program."""
+
+    program = models.ForeignKey(Program, models.PROTECT, related_name="deliveries")
+    command = models.OneToOneField(Command, models.PROTECT, related_name="delivery")
+    first_slot = models.PositiveIntegerField(help_text="How many of the program's slots come before this part.")
+    result = models.CharField(max_length=20, choices=Result, blank=True)
+    settled = models.BooleanField(default=False, help_text="It has a result, and all its records are traced.")
+
+    class Meta:
+        ordering = ["id"]
+        indexes = [models.Index(fields=["program"], condition=models.Q(settled=False), name="unsettled_deliveries")]
+
+    def __str__(self) -> str:
+        return f"delivery {self.pk} of {self.program}"
+
+
+class CraneState(models.Model):
+    """How far the crane's workflows have come. Locking this row is what gives a crane one owner at a time."""
+
+    crane = models.OneToOneField(Crane, models.PROTECT, primary_key=True, related_name="state")
+    traced_sequence = models.BigIntegerField(default=0)
+    retry_at = models.DateTimeField(null=True, help_text="In real time: the pause after a failed send.")
+    failed_sends = models.PositiveIntegerField(default=0)
+
+    unplanned_response = models.ForeignKey(WorkResponse, models.PROTECT, null=True, related_name="+")
+    unplanned_first_sequence = models.BigIntegerField(default=0)
+    unplanned_last_sequence = models.BigIntegerField(default=0)
+
+    odometers = models.JSONField(default=dict, help_text="An `Odometer` for each maintenance counter.")
+    service_request = models.ForeignKey(WorkRequest, models.PROTECT, null=True, related_name="+")
+    serviced_at = models.DateTimeField(null=True)
+
+    def __str__(self) -> str:
+        return f"state of {self.crane}"

@@ -1,0 +1,203 @@
+"""What people and the planner do to programs. Views, the API and commands all come through here."""
+
+from collections.abc import Sequence
+from datetime import datetime
+
+from django.db import transaction
+
+from cranes import queue
+from cranes.cautions import cautions_for
+from cranes.choices import IN_FLIGHT, WAITING, ProgramStatus, Result, Trigger
+from cranes.collect import remaining_slots, retrace
+from cranes.models import Program
+from cranes.monitor import apply_result, monitor
+from cranes.status import set_status, write_request
+from cranes.steps import Step, checked_steps, slots_of, steps_of
+from mes.access.audit import audit
+from mes.errors import Conflict, Refused
+from mes.plant.models import Crane
+from mes.runtime.wake import wake
+from opcbridge.models import CommandState, Link, LinkState
+from opcbridge.orders import FOLLOW_TASK, close_order
+
+
+@transaction.atomic
+def create_program(
+    crane: Crane,
+    steps: Sequence[Step],
+    author: str,
+    *,
+    name: str = "",
+    trigger: str = Trigger.MANUAL,
+    planned_start: datetime | None = None,
+    planned_end: datetime | None = None,
+    untouched_since: datetime | None = None,
+    urgent: bool = False,
+    before: Program | None = None,
+) -> Program:
+    """Add a program to the crane's queue: before `before`, or else by its planned time, or else last."""
+    queue.lock_crane(crane)
+    program = Program(crane=crane, name=name, trigger=trigger, urgent=urgent, created_by=author)
+    program.untouched_since = untouched_since
+    _set_steps(program, steps)
+    _set_times(program, planned_start, planned_end)
+    program.save()
+    if trigger == Trigger.TIMED and before is None:
+        queue.place_by_time(program)
+    else:
+        queue.place(program, before)
+    if trigger != Trigger.MANUAL:
+        write_request(program)
+    _changed(program, author, "create")
+    return program
+
+
+@transaction.atomic
+def dispatch_program(program: Program, author: str, urgent: bool = False) -> None:
+    """Send a program as soon as its crane is free. Asking again changes nothing."""
+    queue.lock_program(program)
+    if program.status == ProgramStatus.CANCELLED:
+        raise Conflict(f"Program {program.pk} was cancelled; create a new one.")
+    sent_already = program.status == ProgramStatus.QUEUED and program.sent_by and (program.urgent or not urgent)
+    if program.status not in WAITING or sent_already:
+        return
+    _set_steps(program, [Step(**step) for step in program.steps])
+    if program.status == ProgramStatus.HELD or program.reissue_of is None:
+        # Sending it is the person's answer to whatever would hold it.
+        program.untouched_since = None
+    program.sent_by, program.urgent = author, program.urgent or urgent
+    program.warnings = cautions_for(program)
+    program.save()
+    write_request(program)
+    queue.bring_forward(program)
+    set_status(program, ProgramStatus.QUEUED)
+    _changed(program, author, "dispatch")
+
+
+@transaction.atomic
+def reschedule_program(program: Program, start: datetime, end: datetime | None, author: str) -> None:
+    """Make a program wait for a new time."""
+    _lock_for_edit(program)
+    program.trigger, program.sent_by, program.follows = Trigger.TIMED, "", None
+    _set_times(program, start, end)
+    set_status(program, ProgramStatus.CREATED)
+    queue.place_by_time(program)
+    write_request(program)
+    _changed(program, author, "reschedule")
+
+
+@transaction.atomic
+def move_program(program: Program, before: Program | None, author: str) -> None:
+    """Put a program before another, or last."""
+    _lock_for_edit(program)
+    if before == program:
+        return
+    if before is not None:
+        before.refresh_from_db()
+    # Urgent programs stay ahead of the others, so the place decides the urgency.
+    if before is None or before.urgent != program.urgent:
+        program.urgent = bool(before and before.urgent)
+        program.save(update_fields=["urgent"])
+        if program.work_request:
+            write_request(program)
+    queue.place(program, before)
+    _changed(program, author, "move", f"Before {before}" if before else "Last")
+
+
+@transaction.atomic
+def cancel_program(program: Program, author: str, reason: str = "") -> None:
+    """Withdraw a program, or the parts of it that have not begun to be sent."""
+    queue.lock_program(program)
+    if program.status == ProgramStatus.CANCELLED:
+        return
+    if program.status in WAITING and not program.editable:
+        set_status(program, ProgramStatus.CLOSED, reason or "Its later parts were cancelled.")
+    else:
+        _lock_for_edit(program)
+        set_status(program, ProgramStatus.CANCELLED, reason)
+    _changed(program, author, "cancel", reason)
+
+
+def possible_results(program: Program) -> list[Result]:
+    """Return the answers with which a person may close the part that is in flight."""
+    delivery = program.deliveries.select_related("command").filter(result="").last()
+    if program.status not in IN_FLIGHT or delivery is None:
+        return []
+    command = delivery.command
+    if command.state == CommandState.DOUBTFUL and command.plc_status is None:
+        return list(Result)
+    if command.state in (CommandState.DOUBTFUL, CommandState.DELIVERED):
+        return [Result.COMPLETED, Result.REJECTED, Result.ABANDONED]
+    link = Link.objects.filter(server=program.crane.server_id).first()
+    stranded = command.state in (CommandState.WRITING, CommandState.ARMED)
+    return [Result.ABANDONED] if stranded and link and link.present_state != LinkState.UP else []
+
+
+@transaction.atomic
+def resolve_program(program: Program, result: Result, reason: str, author: str) -> None:
+    """Close the part in flight on a person's word: for a doubt, a PLC restart, or a program that is stuck."""
+    monitor(queue.lock_program(program))
+    program.refresh_from_db()
+    if not reason.strip():
+        raise Refused("Give a reason: what was seen on the crane, or who said so.")
+    possible = possible_results(program)
+    if result not in possible:
+        choice = f"it can be closed as {', '.join(possible)}" if possible else "there is nothing to decide"
+        raise Conflict(f"Program {program.pk} is {program.status}: {choice}.")
+    delivery = program.deliveries.select_related("command").filter(result="").latest("id")
+    if not close_order(delivery.command):
+        raise Conflict(f"The PLC has just reported on program {program.pk}; look again.")
+    delivery.program = program
+    if result == Result.NOT_RECEIVED:
+        program.sent_by, program.untouched_since = author, None
+    apply_result(delivery, result, f"{author}: {reason}")
+    retrace(program)
+    _changed(program, author, f"resolve as {result}", reason)
+
+
+@transaction.atomic
+def reissue_program(program: Program, author: str) -> Program:
+    """Create a program, first in the queue but not yet sent, of the cells that this one left undone."""
+    queue.lock_program(program)
+    if program.status not in (ProgramStatus.COMPLETED, ProgramStatus.REJECTED, ProgramStatus.CLOSED):
+        raise Conflict(f"Program {program.pk} is {program.status}; only one that has ended can be reissued.")
+    if earlier := program.reissues.exclude(status=ProgramStatus.CANCELLED).first():
+        raise Conflict(f"Program {program.pk} has been reissued already, as {earlier}.")
+    if program.status == ProgramStatus.COMPLETED and program.deliveries.filter(settled=False).exists():
+        raise Conflict(f"The records of program {program.pk} are still coming in.")
+    slots = remaining_slots(program)
+    if not slots:
+        raise Conflict(f"Every slot of program {program.pk} is done.")
+    first = next((each for each in queue.queue_of(program.crane) if each.editable and not each.urgent), None)
+    reissue = create_program(program.crane, steps_of(slots), author, name=program.name, before=first)
+    reissue.reissue_of, reissue.untouched_since = program, reissue.created_at
+    reissue.warnings = cautions_for(reissue)
+    reissue.save()
+    audit(author, "reissue", program, f"As {reissue}")
+    return reissue
+
+
+def _lock_for_edit(program: Program) -> None:
+    queue.lock_program(program)
+    if program.status in IN_FLIGHT:
+        raise Conflict(f"Program {program.pk} has begun to be sent; only the operator's rejection withdraws it.")
+    if not program.editable:
+        raise Conflict(f"Program {program.pk} is {program.status}, and can no longer be changed.")
+
+
+def _set_steps(program: Program, steps: Sequence[Step]) -> None:
+    program.steps = [step._asdict() for step in checked_steps(program.crane, steps)]
+    program.slot_count = len(slots_of(program.steps))
+
+
+def _set_times(program: Program, start: datetime | None, end: datetime | None) -> None:
+    if start is None and (program.trigger == Trigger.TIMED or end is not None):
+        raise Refused("A program that is timed, or has a planned end, needs a planned start.")
+    if start and end and end < start:
+        raise Refused("The planned end lies before the planned start.")
+    program.planned_start, program.planned_end = start, end
+
+
+def _changed(program: Program, author: str, action: str, detail: str = "") -> None:
+    audit(author, action, program, detail)
+    wake(FOLLOW_TASK, program.crane_id)

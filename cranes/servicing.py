@@ -1,0 +1,108 @@
+"""Counts a crane's travel and lifts since its last service, and asks for the next one."""
+
+from dataclasses import asdict, dataclass
+from datetime import datetime
+
+from django.db import transaction
+
+from cranes.models import CraneState
+from cranes.queue import lock_crane
+from mes.access.audit import SYSTEM, audit
+from mes.historian.models import Sample
+from mes.plant.models import Crane
+from mes.runtime.wake import wake
+from mes.work.choices import OPEN_REQUEST_STATUSES, RequestStatus
+from mes.work.definitions import crane_service_definition
+from mes.work.models import WorkRequest, WorkResponse
+from opcbridge.orders import FOLLOW_TASK
+
+DISTANCES = ("bridge_km", "trolley_km", "hoist_km")
+LIFTS = "lift_count"
+
+
+@dataclass
+class Odometer:
+    """Adds up a PLC counter's rises. Until a service is recorded, it counts from the counter's own zero."""
+
+    since_service: float = 0.0
+    reading: float = 0.0
+    read_at: str | None = None
+    fell_from: float | None = None
+
+    def read(self, value: float) -> None:
+        if value < self.reading:
+            # A reset, or a glitch: the next rise tells which.
+            self.fell_from = max(self.reading, self.fell_from or 0)
+        elif value > self.reading:
+            recovered = self.fell_from is not None and value >= self.fell_from
+            self.since_service += value - (self.fell_from or 0 if recovered else self.reading)
+            if self.fell_from is not None and not recovered and self.reading < self.fell_from / 2:
+                # What a reset counter showed when it was first seen again was travelled too.
+                self.since_service += self.reading
+            self.fell_from = None
+        self.reading = value
+
+
+@dataclass(frozen=True)
+class Usage:
+    distance_km: float
+    lifts: int
+
+
+def usage_since_service(state: CraneState) -> Usage:
+    totals = {name: Odometer(**values).since_service for name, values in state.odometers.items()}
+    return Usage(sum(totals.get(name, 0) for name in DISTANCES), round(totals.get(LIFTS, 0)))
+
+
+def watch_service(state: CraneState) -> None:
+    crane, request = state.crane, state.service_request
+    for name, property_id in crane.properties.filter(name__in=[*DISTANCES, LIFTS]).values_list("name", "id"):
+        state.odometers[name] = asdict(_advanced(Odometer(**state.odometers.get(name, {})), property_id))
+    if request and request.status == RequestStatus.COMPLETED:
+        _start_interval(state, WorkResponse.objects.get(request=request).end)
+    elif request and request.status in OPEN_REQUEST_STATUSES:
+        return
+    # A request that was cancelled or failed leaves the crane due, so it is made again.
+    usage, reasons = usage_since_service(state), []
+    if crane.service_distance_km and usage.distance_km >= crane.service_distance_km:
+        reasons.append(f"{usage.distance_km:,.1f} km of {crane.service_distance_km:,g}")
+    if crane.service_lifts and usage.lifts >= crane.service_lifts:
+        reasons.append(f"{usage.lifts:,} lifts of {crane.service_lifts:,}")
+    state.service_request = _request_service(crane, " and ".join(reasons)) if reasons else None
+
+
+@transaction.atomic
+def set_maintenance_flag(crane: Crane, in_maintenance: bool, author: str) -> None:
+    lock_crane(crane)
+    crane.in_maintenance = in_maintenance
+    crane.save(update_fields=["in_maintenance"])
+    audit(author, "begin maintenance" if in_maintenance else "end maintenance", crane)
+    wake(FOLLOW_TASK, crane.pk)
+
+
+def _advanced(odometer: Odometer, property_id: int) -> Odometer:
+    samples = Sample.objects.filter(property=property_id, value__gte=0).order_by("time")
+    if odometer.read_at:
+        samples = samples.filter(time__gt=datetime.fromisoformat(odometer.read_at))
+    for time, value in samples.values_list("time", "value"):
+        assert value is not None
+        odometer.read(value)
+        odometer.read_at = time.isoformat()
+    return odometer
+
+
+def _start_interval(state: CraneState, serviced_at: datetime | None) -> None:
+    state.serviced_at = serviced_at
+    for values in state.odometers.values():
+        values["since_service"] = 0.0
+
+
+def _request_service(crane: Crane, reason: str) -> WorkRequest:
+    request = WorkRequest.objects.create(
+        definition=crane_service_definition(),
+        equipment=crane,
+        description=f"Service is due: {reason}.",
+        status=RequestStatus.UNSCHEDULED,
+    )
+    audit(SYSTEM, "create", request, request.description)
+    return request
