@@ -77,11 +77,11 @@ class Gateway:
     def add(self, tag: str, kind: TagType, value: Any) -> None:
         self.points[tag] = Point(self, tag, kind, value, self._world.now())
 
-    def update(self, tag: str, value: Any) -> None:
+    def update(self, tag: str, value: Any, time: datetime | None = None) -> None:
         point = self.points[tag]
         point.true_value = value
         if not self.away:
-            point.show(value, self._world.now())
+            point.show(value, time or self._world.now())
             if point.watchers:
                 self._tell_subscribers(point)
 

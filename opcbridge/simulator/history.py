@@ -97,6 +97,8 @@ def simulate_history(plant: PlantFile, end: datetime, days: float = 60, seed: in
     for behaviour in model.behaviours.values():
         behaviour.change(CALM_BEHAVIOUR)
     world.run_until((end - history.start).total_seconds())
+    # Of a tag's values within one instant, an MES sees only the last.
+    history.samples = list({(each.equipment, each.property, each.time): each for each in history.samples}.values())
     for name, crane in model.cranes.items():
         counters = dict(zip(COUNTERS, crane.plc.counters, strict=True))
         last_number = next((each.message_number for each in reversed(history.records) if each.crane == name), 0)

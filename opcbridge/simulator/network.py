@@ -5,6 +5,7 @@ import os
 from collections import defaultdict
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import datetime
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -115,10 +116,10 @@ def _gateways(plant: Plant) -> dict[str, Gateway]:
             gateways[source].add(tag, TagType(SIGNAL_TYPES.get(signal[1], "Variant")), world.signals[signal])
             routes[signal] = (gateways[source], tag)
 
-    def route(signal: Signal, value: object) -> None:
+    def route(signal: Signal, value: object, time: datetime) -> None:
         if signal in routes:
             gateway, tag = routes[signal]
-            gateway.update(tag, value)
+            gateway.update(tag, value, time)
 
     world.on_signal = route
     return gateways

@@ -163,7 +163,7 @@ def _policy(link: OpcSpec) -> ua.SecurityPolicyType:
 
 def _password(link: OpcSpec, folder: Path) -> str:
     if link.password_file:
-        return (folder / link.password_file).read_text(encoding="utf-8").rstrip("\r\n")
+        return (folder / link.password_file).read_text(encoding="utf-8-sig").rstrip("\r\n")
     if str(link.password_env) not in os.environ:
         raise Refused(f"The password of {link.username} is missing: set the environment variable {link.password_env}.")
     return os.environ[str(link.password_env)]

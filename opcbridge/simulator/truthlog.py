@@ -1,5 +1,6 @@
 """Writes the log of what really happened, one JSON object a line."""
 
+import fcntl
 import json
 from datetime import datetime
 from pathlib import Path
@@ -21,14 +22,13 @@ class TruthLog:
         if path is None:
             return
         try:
-            if path.exists():
-                self._earlier = Truth.read(path)
-                whole_lines_bytes = path.read_bytes().rfind(b"\n") + 1
-            else:
-                whole_lines_bytes = 0
             self._file = path.open("a", encoding="utf-8")
+            fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            self._earlier = Truth.read(path)
             # A kill may have torn the last line.
-            self._file.truncate(whole_lines_bytes)
+            self._file.truncate(path.read_bytes().rfind(b"\n") + 1)
+        except BlockingIOError as error:
+            raise Refused(f"Another simulator is writing the truth log {path}.") from error
         except OSError as error:
             raise Refused(f"Cannot write the truth log {path}: {error.strerror}.") from error
 

@@ -2,7 +2,7 @@
 
 import random
 from collections.abc import Callable, Generator
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from typing import Any
 
 import simpy
@@ -11,6 +11,7 @@ from opcbridge.simulator.plc import Event
 
 Process = Generator[simpy.Event, Any, None]
 Signal = tuple[str, str]
+MICROSECOND, SAME_INSTANT = timedelta(microseconds=1), timedelta(milliseconds=100)
 
 
 class World:
@@ -23,7 +24,8 @@ class World:
         self.told_time: datetime | None = None
         self.log = log
         self.signals: dict[Signal, Any] = {}
-        self.on_signal: Callable[[Signal, Any], None] | None = None
+        self.on_signal: Callable[[Signal, Any, datetime], None] | None = None
+        self._stamps: dict[Signal, datetime] = {}
         self._seed = seed
 
     def now(self) -> datetime:
@@ -38,9 +40,15 @@ class World:
         if key in self.signals and self.signals[key] == value and type(self.signals[key]) is type(value):
             return
         self.signals[key] = value
-        self.log({"event": "signal", "time": self.now(), "equipment": equipment, "property": name, "value": value})
+        time = self._stamps[key] = self._stamp_after(self._stamps.get(key))
+        self.log({"event": "signal", "time": time, "equipment": equipment, "property": name, "value": value})
         if self.on_signal:
-            self.on_signal(key, value)
+            self.on_signal(key, value, time)
+
+    def _stamp_after(self, last: datetime | None) -> datetime:
+        """A historian keeps one value per instant, so changes in one instant are put a microsecond apart."""
+        now = self.now()
+        return last + MICROSECOND if last and now <= last < now + SAME_INSTANT else now
 
     def after(self, seconds: float, action: Callable[[], None]) -> None:
         self.env.timeout(seconds).callbacks.append(lambda _: action())
