@@ -65,7 +65,9 @@ def _run(words: list[str]) -> None:
     if name not in NEED_DATABASE | NEED_TABLES or "--help" in arguments:
         execute_from_command_line(argv)
         return
-    with plain_errors(), running_database():
+    with plain_errors(), running_database() as embedded:
+        if embedded and name == "dbshell":
+            os.environ["PATH"] = os.pathsep.join([str(embedded.programs()), *os.get_exec_path()])
         if name in NEED_TABLES:
             apply_migrations()
         execute_from_command_line(argv)

@@ -49,7 +49,8 @@ def schema_lock() -> Iterator[None]:
 
 
 def apply_migrations() -> None:
-    with schema_lock():
-        executor = MigrationExecutor(connection)
-        if executor.migration_plan(executor.loader.graph.leaf_nodes()):
+    # Looked at first without the lock, which a backup may hold for a long time.
+    executor = MigrationExecutor(connection)
+    if executor.migration_plan(executor.loader.graph.leaf_nodes()):
+        with schema_lock():
             call_command("migrate", interactive=False, verbosity=0)

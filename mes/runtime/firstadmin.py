@@ -3,22 +3,25 @@
 import secrets
 from itertools import count
 
-from django.contrib.auth import get_user_model
+from django.db import connection, transaction
 
-from mes.runtime.database import schema_lock
+from mes.access.models import Role, User
+
+FIRST_ADMIN_LOCK = int.from_bytes(b"thadmin")
 
 
 def create_first_admin() -> tuple[str, str] | None:
     """Return the name and password of a new admin, or None if an admin has a password already."""
-    users = get_user_model().objects
-    # Two servers may start on one new database.
-    with schema_lock():
-        if any(user.password and user.has_usable_password() for user in users.filter(role="admin")):
+    users = User.objects
+    with transaction.atomic(), connection.cursor() as cursor:
+        # Two servers may start on one new database.
+        cursor.execute("SELECT pg_advisory_xact_lock(%s)", [FIRST_ADMIN_LOCK])
+        if any(user.password and user.has_usable_password() for user in users.filter(role=Role.ADMIN)):
             return None
         # A lesser user who is called admin keeps their role: their token must not gain rights.
-        taken = set(users.exclude(role="admin", is_active=True).values_list("username", flat=True))
+        taken = set(users.exclude(role=Role.ADMIN, is_active=True).values_list("username", flat=True))
         name = next(name for name in (f"admin{n if n > 1 else ''}" for n in count(1)) if name not in taken)
-        user, _ = users.get_or_create(username=name, defaults={"role": "admin"})
+        user, _ = users.get_or_create(username=name, defaults={"role": Role.ADMIN})
         password = secrets.token_urlsafe(12)
         user.set_password(password)
         user.save()

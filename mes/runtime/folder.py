@@ -2,15 +2,17 @@
 
 import fcntl
 import hashlib
+import json
 import os
 import re
 import secrets
 import stat
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import IO
 
 from mes.datadir import data_dir
 from mes.errors import Refused
@@ -96,20 +98,45 @@ class DataFolder:
             fcntl.flock(file, mode)
             yield
 
+    @contextmanager
+    def only_server(self) -> Iterator[None]:
+        """Keep any other server, or restore, away from the folder."""
+        with ExitStack() as stack:
+            try:
+                stack.enter_context(self.lock("server", fcntl.LOCK_EX | fcntl.LOCK_NB))
+            except BlockingIOError:
+                holder = "Another command"
+                with suppress(OSError, ValueError, KeyError):
+                    holder = f"A server (pid {json.loads(self.pids_file.read_text())['launcher']})"
+                raise Refused(
+                    f"{holder} already uses {self.root}. Stop it, or set TANKHOUSE_DATA_DIR to another folder."
+                ) from None
+            self.pids_file.unlink(missing_ok=True)
+            yield
+
     def _create_secret_key(self) -> None:
         with self.lock("secret-key"):
             if not self.secret_key_file.exists():
                 write_private(self.secret_key_file, secrets.token_urlsafe(50).encode())
 
 
-def write_private(path: Path, content: bytes) -> None:
-    """Replace a file in one step with one that only its owner can read."""
+@contextmanager
+def private_file(path: Path) -> Iterator[IO[bytes]]:
+    """Yield a file that only its owner can read, and that replaces `path` in one step once it is whole."""
     descriptor, draft = tempfile.mkstemp(dir=path.parent, prefix=f".{path.name}.")
-    with os.fdopen(descriptor, "wb") as file:
+    try:
+        with os.fdopen(descriptor, "wb") as file:
+            yield file
+            file.flush()
+            os.fsync(descriptor)
+        Path(draft).replace(path)
+    finally:
+        Path(draft).unlink(missing_ok=True)
+
+
+def write_private(path: Path, content: bytes) -> None:
+    with private_file(path) as file:
         file.write(content)
-        file.flush()
-        os.fsync(descriptor)
-    Path(draft).replace(path)
 
 
 def _make_private(path: Path) -> None:

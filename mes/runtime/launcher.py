@@ -1,14 +1,12 @@
 """Runs every process of one installation, and keeps them running."""
 
-import fcntl
-import json
 import os
 import shlex
 import signal
 import socket
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,7 +15,6 @@ from django.core.management import CommandParser
 from django.db import InterfaceError, OperationalError, connections
 
 import mes
-from mes.errors import Refused
 from mes.runtime import health
 from mes.runtime.address import Address, listen
 from mes.runtime.children import Child, kill_marked
@@ -71,7 +68,7 @@ class Launcher:
         return False
 
     def _serve(self, folder: DataFolder, stack: ExitStack, signals: "_StopSignals") -> None:
-        stack.enter_context(_only_server(folder))
+        stack.enter_context(folder.only_server())
         # What a killed launcher left may still hold the port.
         kill_marked(folder)
         listener = stack.enter_context(listen(self.host, self.port))
@@ -128,22 +125,6 @@ class _StopSignals:
         if self._interrupting:
             self._interrupting = False
             raise KeyboardInterrupt
-
-
-@contextmanager
-def _only_server(folder: DataFolder) -> Iterator[None]:
-    with ExitStack() as stack:
-        try:
-            stack.enter_context(folder.lock("server", fcntl.LOCK_EX | fcntl.LOCK_NB))
-        except BlockingIOError:
-            which = ""
-            with suppress(OSError, ValueError, KeyError):
-                which = f" (pid {json.loads(folder.pids_file.read_text())['launcher']})"
-            raise Refused(
-                f"A server{which} already uses {folder.root}. Stop it, or set TANKHOUSE_DATA_DIR to another folder."
-            ) from None
-        folder.pids_file.unlink(missing_ok=True)
-        yield
 
 
 def _environment(folder: DataFolder, address: Address) -> dict[str, str]:
