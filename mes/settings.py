@@ -32,6 +32,7 @@ INSTALLED_APPS = [
     "mes.plant",
     "mes.work",
     "mes.historian",
+    "mes.imports",
     "opcbridge",
     "cranes",
     "scheduling",
@@ -126,6 +127,8 @@ CELERY_BEAT_SCHEDULE = {
         ("mes.runtime.tasks.canary", 3),
         ("cranes.tasks.sweep", 1 if DEMO else 3),
         ("scheduling.tasks.sweep", 5),
+        ("diagnosis.tasks.sweep", 2),
+        ("reports.tasks.sweep", 10),
     ]
 }
 

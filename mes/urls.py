@@ -8,10 +8,20 @@ api: list[URLPattern | URLResolver] = [
     path("", include("mes.plant.api")),
     path("", include("mes.work.api")),
     path("", include("mes.historian.api")),
+    path("", include("mes.work.b2mml.api")),
+    path("", include("mes.imports.api")),
     path("", include("cranes.api")),
+    path("", include("scheduling.api")),
+    path("", include("diagnosis.api")),
+    path("", include("reports.api")),
 ]
 
 urlpatterns = [
     path("healthz", healthz),
     path("api/v1/", include(api)),
+    path("", include("mes.imports.urls")),
+    path("", include("cranes.urls")),
+    path("", include("scheduling.urls")),
+    path("", include("diagnosis.urls")),
+    path("", include("reports.urls")),
 ]
