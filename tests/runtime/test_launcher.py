@@ -17,13 +17,13 @@ WITH_HOOKS = """
 import sys, time, django
 sys.path.insert(0, sys.argv[1])
 django.setup()
+from mes.access.models import User
 from mes.runtime.children import Child
 from mes.runtime.folder import DataFolder
 from mes.runtime.launcher import Launcher, say
-from mes.runtime.models import Heartbeat
 
 def before_children():
-    say(f"before: {Heartbeat.objects.count()} heartbeats")
+    say(f"before: {User.objects.filter(username='nobody').count()} users")
     time.sleep(float(sys.argv[2]))
 
 log = DataFolder.current().log_file("extra")
@@ -33,19 +33,19 @@ finished = Launcher(
     extra_children=[Child("extra", ["sh", "-c", "echo out of order; exit 3"])],
     before_children=before_children,
     after_ready=lambda: say("after"),
-    is_finished=lambda: log.read_text().count("out of order") > 4,
+    is_finished=lambda: log.read_text().count("out of order") > 3,
 ).run()
 say(f"finished: {finished}")
 """
 
 
-def with_hooks(hook_seconds, env=None):
+def with_hooks(hook_seconds, env):
     return Server(str(hook_seconds), program=(sys.executable, "-c", WITH_HOOKS, str(CHECKOUT)), env=env)
 
 
-@pytest.fixture
-def external_services(tmp_path, broker):
-    folder = DataFolder(tmp_path / "external")
+@pytest.fixture(scope="module")
+def external_services(tmp_path_factory, broker):
+    folder = DataFolder(tmp_path_factory.mktemp("external"))
     with EmbeddedPostgres(folder, durable=False).in_use():
         yield {
             "DATABASE_URL": f"postgres://tankhouse@{quote(str(folder.database_sockets), safe='')}/tankhouse",
@@ -62,15 +62,15 @@ def test_hooks_run_in_order_on_external_services_and_a_failing_child_is_reported
         assert server.processes() == []
         assert not server.folder.cluster.exists()
         assert not server.folder.log_file("broker").exists()
-    marks = [output.index(text) for text in ("before: 0 heartbeats", "Ready: ", "after\n", "finished: True")]
+    marks = [output.index(text) for text in ("before: 0 users", "Ready: ", "after\n", "finished: True")]
     assert marks == sorted(marks)
     assert output.count("The extra process exited with code 3") == 2
     assert "    out of order" in output
     assert output.count("The extra process keeps failing") == 1
 
 
-def test_ctrl_c_interrupts_a_long_hook_and_leaves_no_process():
-    with with_hooks(3600) as server:
+def test_ctrl_c_interrupts_a_long_hook_and_leaves_no_process(external_services):
+    with with_hooks(3600, {"DATABASE_URL": external_services["DATABASE_URL"]}) as server:
         server.start(wait=False)
         eventually(lambda: "before:" in server.output())
         assert server.stop(signal.SIGINT) == 0
