@@ -1,0 +1,87 @@
+"""The base class of every `tankhouse import KIND` that reads a table or a message."""
+
+import tempfile
+from argparse import ArgumentParser
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import fields
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from django.core.management import CommandError
+
+from mes.access.audit import COMMAND_LINE
+from mes.errors import Refused
+from mes.imports.kinds import Kind
+from mes.imports.running import Outcome, copy_within_limit, run_import
+from mes.runtime.commands import DatabaseCommand
+from mes.tables.export import write_csv, write_xlsx
+from mes.tables.problems import CHOICES, OPTION_HELP, Options
+
+
+class ImportCommand(DatabaseCommand):
+    kind: Kind
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.help = str(self.kind.summary)
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        columns = ", ".join(column.name for column in self.kind.columns)
+        parser.add_argument("file", type=Path, help=f"CSV or xlsx, with the columns {columns}" if columns else None)
+        parser.add_argument("--preview", "--dry-run", action="store_true", help="show what would happen; save nothing")
+        if self.kind.example:
+            parser.add_argument("--template", action="store_true", help="write a template to FILE, and import nothing")
+        for name, text in OPTION_HELP.items():
+            if columns or name in ("repeated_hour", "timezone"):
+                parser.add_argument(f"--{name.replace('_', '-')}", choices=CHOICES.get(name), help=text)
+
+    def handle(self, *args: Any, **options: Any) -> None:
+        path = options["file"]
+        if options.get("template"):
+            self._write_template(path)
+            return
+        answers = Options(**{each.name: options.get(each.name) or "" for each in fields(Options)})
+        with self._readable(path) as readable:
+            outcome = run_import(self.kind, readable, path.name, COMMAND_LINE, answers, options["preview"])
+        if not outcome.ok:
+            raise CommandError("\n".join(_refusal(outcome)))
+        if outcome.preview and outcome.lines:
+            rows = [list(outcome.lines[0]), *(list(line.values()) for line in outcome.lines)]
+            widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+            for row in rows:
+                self.stdout.write("  ".join(map(str.ljust, row, widths)).rstrip())
+        self.stdout.write("\n".join([*outcome.notes, outcome.detail]))
+
+    @contextmanager
+    def _readable(self, path: Path) -> Iterator[Path]:
+        """A table is read more than once, so what comes through a pipe is kept in a file."""
+        try:
+            source = path.open("rb")
+        except OSError as error:
+            raise Refused(f"Cannot read {path}: {error.strerror}.") from error
+        with source, tempfile.NamedTemporaryFile() as copy:
+            if not path.is_file():
+                copy_within_limit(iter(partial(source.read, 1 << 20), b""), copy, self.kind.max_bytes)
+            yield path if path.is_file() else Path(copy.name)
+
+    def _write_template(self, path: Path) -> None:
+        assert self.kind.example is not None
+        header, *rows = self.kind.example()
+        try:
+            with path.open("xb") as file:
+                (write_xlsx if path.suffix.lower() == ".xlsx" else write_csv)(file, header, rows)
+        except OSError as error:
+            raise Refused(f"Cannot write {path}: {error.strerror}.") from error
+        self.stdout.write(f"Wrote {path}.")
+
+
+def _refusal(outcome: Outcome) -> Iterator[str]:
+    yield outcome.detail
+    if question := outcome.question:
+        for value, label in question.choices.items():
+            flag = f"--{question.option.replace('_', '-')}"
+            yield f"  {flag} {value!r}" if value == label else f"  {flag} {value}  ({label})"
+    yield from (f"  {problem}" for problem in outcome.problems)
+    yield from outcome.notes

@@ -1,0 +1,35 @@
+"""Finds equipment by what people call it: `crane-1`, `Crane 1`, or a section's bare number."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+from difflib import get_close_matches
+from typing import Generic, TypeVar
+
+from mes.errors import Refused
+from mes.plant.models import Equipment
+from mes.tables.header import folded
+from mes.tables.problems import quoted
+
+AnyEquipment = TypeVar("AnyEquipment", bound=Equipment)
+SECTION_NUMBER = re.compile(r"(?:s|sec|section)?[-_. #]*0*([0-9]{1,5})(?:[.,]0{1,2})?", re.IGNORECASE)
+
+
+class Names(Generic[AnyEquipment]):
+    def __init__(self, noun: str, equipment: Iterable[AnyEquipment]) -> None:
+        self.noun = noun
+        self.exact = {each.name: each for each in equipment}
+        self.similar: dict[str, list[AnyEquipment]] = defaultdict(list)
+        for name, each in self.exact.items():
+            self.similar[folded(name)].append(each)
+
+    def find(self, text: str) -> AnyEquipment:
+        if text in self.exact:
+            return self.exact[text]
+        number = SECTION_NUMBER.fullmatch(text)
+        if number and (section := self.exact.get(f"section-{number[1]}")):
+            return section
+        if len(similar := self.similar.get(folded(text), [])) == 1 and not re.search("[0-9][.,][0-9]", text):
+            return similar[0]
+        close = [] if number else get_close_matches(text[:60].lower(), self.exact, n=1)
+        raise Refused(f"The plant has no {self.noun} {quoted(text)}{f'; is {close[0]} meant?' if close else '.'}")

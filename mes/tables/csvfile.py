@@ -1,0 +1,105 @@
+"""Reads delimited text a row at a time, in whatever encoding it was saved."""
+
+import codecs
+import csv
+import re
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import TextIO
+
+import charset_normalizer
+
+from mes.errors import Refused
+from mes.tables.problems import Findings, quoted
+
+DELIMITERS = ",;\t|"
+MAX_LINE_CHARACTERS = 100_000
+BLOCK_BYTES = 1 << 20
+# UTF-32 comes first, because its mark begins with that of UTF-16.
+MARKS = {
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+    "utf-8-sig": (codecs.BOM_UTF8,),
+}
+WESTERN = "cp1252"
+CODE_PAGES = [WESTERN, "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "gb18030", "cp949"]
+SEPARATOR_LINE = re.compile(r'"?sep=(.)"?\W*', re.IGNORECASE)
+END_OF_FILE = "\x04end of file"
+
+
+def encoding_of(path: Path, given: str, findings: Findings) -> str:
+    """A byte-order mark decides, then `given`, then the content."""
+    with path.open("rb") as file:
+        start = file.read(400)
+    for encoding, marks in MARKS.items():
+        if start.startswith(marks):
+            return encoding
+    if given:
+        try:
+            b"test".decode(given, errors="ignore")
+        except (LookupError, ValueError) as error:
+            raise Refused(f"{quoted(given)} is not a known encoding; try cp1252, cp1250 or utf-8.") from error
+        return given
+    if start.count(0) > len(start) / 4:
+        return "utf-16-be" if start[::2].count(0) > start[1::2].count(0) else "utf-16-le"
+    if b"\0" in start:
+        raise Refused("The file is neither CSV nor xlsx. Save the table as one of them.")
+    return _code_page(sample, findings) if (sample := _lines_that_are_not_utf8(path)) else "utf-8"
+
+
+def declared_delimiter(path: Path, encoding: str) -> str:
+    with path.open(encoding=encoding, errors="replace") as file:
+        declared = SEPARATOR_LINE.fullmatch(file.readline(200))
+    return declared[1] if declared and declared[1] != '"' else ""
+
+
+def csv_rows(path: Path, encoding: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    """Yield rows with the numbers that a spreadsheet would give them."""
+    number = 0
+    with path.open(encoding=encoding, newline="") as file:
+        try:
+            for number, row in enumerate(csv.reader(_lines(file), delimiter=delimiter, skipinitialspace=True), 1):
+                if row == [END_OF_FILE]:
+                    return
+                if row and row[-1].endswith(END_OF_FILE):
+                    raise Refused(f"Row {number} opens a quotation mark that is never closed.")
+                yield number, row
+        except csv.Error as error:
+            raise Refused(f"Row {number + 1} has a cell too long to read; is a quotation mark left open?") from error
+        except UnicodeError as error:
+            raise Refused(f"The file is not {encoding} throughout. Save it again as CSV in UTF-8.") from error
+
+
+def _lines(file: TextIO) -> Iterator[str]:
+    for number, line in enumerate(iter(partial(file.readline, MAX_LINE_CHARACTERS), ""), 1):
+        if len(line) == MAX_LINE_CHARACTERS:
+            raise Refused(f"Line {number} is longer than the limit of {MAX_LINE_CHARACTERS:,} characters.")
+        yield line
+    # An open quotation mark swallows the rest of the file without complaint, and so this line too.
+    yield END_OF_FILE
+
+
+def _lines_that_are_not_utf8(path: Path) -> bytes:
+    with path.open("rb") as file:
+        while block := file.read(BLOCK_BYTES) + file.readline(4 * MAX_LINE_CHARACTERS):
+            try:
+                codecs.getincrementaldecoder("utf-8")().decode(block, final=not file.peek(1))
+            except UnicodeDecodeError:
+                return b"\n".join([line for line in block.splitlines() if not line.isascii()][:200])
+    return b""
+
+
+def _code_page(sample: bytes, findings: Findings) -> str:
+    """No file names its code page, so the person is told which one was taken, with a word to check it by."""
+    matches = charset_normalizer.from_bytes(sample, cp_isolation=CODE_PAGES, threshold=1)
+    best = matches.best()
+    western = next((match for match in matches if WESTERN in match.could_be_from_charset), None)
+    # A few accented letters fit many code pages equally well.
+    encoding = best.encoding if best and (western is None or western.chaos > best.chaos + 0.05) else WESTERN
+    words = re.split(r"[\s,;|]", sample.decode(encoding, errors="replace"))
+    word = next((word for word in words if not word.isascii()), "")
+    findings.note(
+        f"The file is not UTF-8, and was read as {encoding}. If {quoted(word)} looks wrong, set the encoding."
+    )
+    return encoding

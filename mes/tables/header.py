@@ -1,0 +1,80 @@
+"""Finds the header row of a table, and its columns in that row."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from typing import TYPE_CHECKING, Any
+
+from mes.errors import Refused
+from mes.tables.problems import quoted
+
+if TYPE_CHECKING:
+    from mes.tables.reader import Table
+
+Rows = Iterable[tuple[int, Sequence[object]]]
+HEADER_WITHIN_ROWS = 50
+# Only remarks that cannot change a value's meaning: "current (A)" must not pass for kA.
+REMARK = re.compile(r"(01|10|yesno|truefalse|local|localtime|planttime|optional|required|utc)$")
+
+
+@dataclass(frozen=True)
+class Column:
+    """`read` gets the table and a cell that is not empty, and returns its value or raises Refused.
+
+    A column that is not `required` may be absent or empty, and reads as None. `series` marks those that say what a
+    row is about, such as its section.
+    """
+
+    name: str
+    help: str
+    read: Callable[["Table", Any], Any]
+    aliases: tuple[str, ...] = ()
+    required: bool = True
+    series: bool = False
+
+
+@dataclass(frozen=True)
+class Header:
+    row: int
+    cells: Sequence[object]
+    places: dict[str, list[int]]
+    missing: list[str]
+
+    def check(self) -> None:
+        if self.missing:
+            found = ", ".join(quoted(cell) for cell in islice(filter(None, self.cells), 12))
+            raise Refused(f"The header lacks the column {' and '.join(self.missing)}. Row {self.row} has {found}.")
+        for name, places in self.places.items():
+            if len(places) > 1:
+                raise Refused(f"Row {self.row} has the column {name} twice. Remove or rename one.")
+
+
+def folded(text: object) -> str:
+    """Return a name without its case, spacing and punctuation."""
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", str(text)).casefold())
+
+
+def find_header(rows: Rows, columns: Sequence[Column]) -> Header | None:
+    """Return the first row that names every required column, or else the one that comes nearest."""
+    nearest = None
+    for number, cells in islice(((number, cells) for number, cells in rows if any(cells)), HEADER_WITHIN_ROWS):
+        titles = [REMARK.sub("", folded(cell)) for cell in cells]
+        places = {column.name: found for column in columns if (found := _places(column, titles))}
+        missing = [column.name for column in columns if column.required and column.name not in places]
+        header = Header(number, cells, places, missing)
+        # A title that reads "Section" is no header of a table that needs no other column.
+        if not missing and sum(map(bool, titles)) > 1:
+            return header
+        if nearest is None or len(places) > len(nearest.places):
+            nearest = header
+    return nearest
+
+
+def _places(column: Column, titles: list[str]) -> list[int]:
+    """The column's own name wins over its aliases, and an earlier alias over a later one."""
+    for name in map(folded, (column.name, *column.aliases)):
+        if name in titles:
+            return [place for place, title in enumerate(titles) if title == name]
+    return []

@@ -1,0 +1,91 @@
+"""What can be wrong with a file, and what a person can say to settle it."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from django.utils.translation import gettext_lazy as _
+
+from mes.errors import Refused
+
+MAX_PROBLEMS = 100
+
+OPTION_HELP = {
+    "date_order": "how to read a date such as 03/04/2026",
+    "decimal": "the decimal mark, for a number such as 1,234",
+    "repeated_hour": "how to read a time in the hour that comes twice when the clocks go back",
+    "timezone": "the zone of times that have no offset, if it is not the plant's",
+    "encoding": "the code page of a CSV file that is not Unicode, such as cp1250",
+    "sheet": "the name of the sheet to read",
+}
+# The options that have a fixed set of answers.
+CHOICES = {
+    "date_order": {"day-first": _("Day first: 03/04 is 3 April"), "month-first": _("Month first: 03/04 is 4 March")},
+    "decimal": {"point": _("Decimal point: 1,234.5"), "comma": _("Decimal comma: 1.234,5")},
+    "repeated_hour": {
+        "first": _("The first time round, before the clocks went back"),
+        "second": _("The second time round, after the clocks went back"),
+        "file-order": _("Rows are oldest first: the second time round begins where the times step back"),
+    },
+}
+
+
+@dataclass(frozen=True)
+class Options:
+    """A person's word on how to read a file. Empty means: as the file itself shows."""
+
+    date_order: str = ""
+    decimal: str = ""
+    repeated_hour: str = ""
+    timezone: str = ""
+    encoding: str = ""
+    sheet: str = ""
+
+
+class Question(Refused):
+    """The file can be read in more than one way; `option` set to one of `choices` settles it."""
+
+    def __init__(self, text: str, option: str, choices: dict[str, str] | None = None) -> None:
+        super().__init__(text)
+        self.text, self.option = text, option
+        self.choices = choices or {value: str(label) for value, label in CHOICES[option].items()}
+
+
+class Problem(NamedTuple):
+    row: int | None
+    column: str
+    message: str
+
+    def __str__(self) -> str:
+        place = ", ".join(filter(None, [self.row and f"row {self.row}", self.column and f"column {self.column}"]))
+        return f"{place}: {self.message}" if place else self.message
+
+
+class TooManyProblems(Exception):
+    """Reading on would only make the person wait."""
+
+
+@dataclass
+class Findings:
+    """Problems stop an import. Notes say how the file was understood."""
+
+    problems: list[Problem] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def problem(self, row: int | None, column: str, message: object) -> None:
+        self.problems.append(Problem(row, column, str(message)))
+        if len(self.problems) >= MAX_PROBLEMS:
+            raise TooManyProblems
+
+    def stop(self, error: Refused) -> None:
+        """Record what made the file as a whole unreadable."""
+        self.problems.append(Problem(None, "", str(error)))
+
+    def note(self, text: str) -> None:
+        if text not in self.notes and len(self.notes) < MAX_PROBLEMS:
+            self.notes.append(text)
+
+
+def quoted(value: object) -> str:
+    """Return a user's value as a message may show it: short, and with no control character."""
+    text = str(value)
+    return repr(text if len(text) <= 60 else f"{text[:60]}…")

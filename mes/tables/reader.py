@@ -1,0 +1,224 @@
+"""Reads a CSV or xlsx table into typed records, and collects what is wrong by row and column."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from datetime import UTC, date, datetime, time, timedelta, tzinfo
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from mes.errors import Refused
+from mes.tables import csvfile, xlsxfile
+from mes.tables.header import Column, Header, Rows, find_header, folded
+from mes.tables.numerals import decimal_mark_shown_by, read_flag, read_number
+from mes.tables.problems import Findings, Options, Question, quoted
+from mes.tables.times import WallClock, date_order_shown_by, read_time
+
+Record = tuple[int, dict[str, Any]]
+INVISIBLE = "\ufeff\u200b\u200e\u200f\x1a\0"
+CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f\ud800-\udfff]")
+CLOCK_ALONE = re.compile(r"[0-9]{1,2}[:.][0-9]{2}([:.][0-9]{2}([.,][0-9]+)?)?\s*([ap]m)?", re.IGNORECASE)
+SHEET_ERROR = re.compile(r"#(REF!|N/A|VALUE!|NAME\?|DIV/0!|NUM!|NULL!|#+)")
+
+
+class Table:
+    """One table in a file. CSV is read from disk on each pass, so its length costs no memory."""
+
+    def __init__(
+        self, path: Path, columns: Sequence[Column], zone: tzinfo, options: Options, findings: Findings
+    ) -> None:
+        self.columns, self.options, self.findings = list(columns), options, findings
+        self.clock = WallClock(_zone(options.timezone) if options.timezone else zone, options.repeated_hour)
+        self.delimiter = ""
+        with path.open("rb") as file:
+            start = file.read(4)
+        if start == xlsxfile.OLD_OFFICE_START:
+            raise Refused("The file is an old xls workbook, or has a password. Save it as plain xlsx or CSV.")
+        self._rows, self.header = self._open_xlsx(path) if start == xlsxfile.ZIP_START else self._open_csv(path)
+        self.header.check()
+        self.places = {name: places[0] for name, places in self.header.places.items()}
+        titles = [folded(cell) for cell in self.header.cells]
+        self._utc_places = {place for place, title in enumerate(titles) if title.endswith("utc")}
+        self._date_place = titles.index("date") if "date" in titles else None
+        self._series_places = [self.places[each.name] for each in columns if each.series and each.name in self.places]
+        # Where `read` is at, for the readers that need more than their own cell.
+        self._cells: Sequence[object] = ()
+        self._place = 0
+
+    def rows(self) -> Iterator[tuple[int, list[object]]]:
+        """Yield the rows under the header that hold something, trimmed and as wide as the header."""
+        titles = [_trimmed(cell) for cell in self.header.cells]
+        for number, raw in self._rows():
+            cells = [_trimmed(cell) for cell in raw]
+            filled = len(cells) - cells.count("")
+            remark = filled == 1 and str(cells[0]).startswith("# ")
+            if number > self.header.row and filled and not remark and cells != titles:
+                yield number, cells + [""] * (len(titles) - len(cells))
+
+    def records(self, max_rows: int | None = None) -> Iterator[Record]:
+        """Yield each row that has no problem: its number, and its values by column name."""
+        width, count = len(self.header.cells), 0
+        layout = [(column, self.places.get(column.name)) for column in self.columns]
+        for count, (number, cells) in enumerate(self.rows(), 1):
+            if max_rows and count > max_rows:
+                raise Refused(f"The table has more rows than the limit of {max_rows:,}. Split the file.")
+            known = len(self.findings.problems)
+            if any(cells[width:]):
+                cause = f"is a value with {quoted(self.delimiter)} in it not between quotation marks?"
+                self.findings.problem(number, "", f"The row has more cells than the header; {cause}")
+                continue
+            values = {column.name: self.read(column, number, cells, place) for column, place in layout}
+            if len(self.findings.problems) == known:
+                yield number, values
+        if not count:
+            self.findings.note("The table has a header but no rows.")
+
+    def read(self, column: Column, number: int, cells: Sequence[object], place: int | None) -> Any:
+        """Return a cell's value; or note its problem, and return None."""
+        if place is None or cells[place] == "":
+            if column.required:
+                self.findings.problem(number, column.name, f"The cell is empty. {column.help}")
+            return None
+        self._cells, self._place = cells, place
+        try:
+            return column.read(self, cells[place])
+        except Question as question:
+            text = f"Row {number}, column {column.name}: {question}"
+            raise Question(text, question.option, question.choices) from None
+        except Refused as error:
+            self.findings.problem(number, column.name, error)
+            return None
+
+    def text(self, cell: object) -> str:
+        text = CONTROL.sub(" ", unicodedata.normalize("NFC", str(cell))).replace("\r\n", "\n").replace("\r", "\n")
+        if SHEET_ERROR.fullmatch(text):
+            raise Refused(f"The cell holds the spreadsheet's error {text}.")
+        return text
+
+    def flag(self, cell: object) -> bool:
+        return read_flag(cell)
+
+    def number(self, cell: object) -> float:
+        return read_number(cell, self._decimal_mark)
+
+    def whole(self, cell: object) -> int:
+        number = self.number(cell)
+        if not number.is_integer() or abs(number) >= 2**31:
+            raise Refused(f"{quoted(cell)} is not a whole number of a sensible size.")
+        return int(number)
+
+    def wall_time(self, cell: object) -> datetime:
+        """Return the time as written, naive unless it names an offset."""
+        return read_time(cell, self.clock.zone, self._date_order)
+
+    def time(self, cell: object) -> datetime:
+        """Return the time in UTC. A time of day alone takes its day from the column `date`."""
+        if self._date_place not in (None, self._place) and _is_clock(cell):
+            day = self.wall_time(self._cells[self._date_place or 0]).date()
+            cell = f"{day} {cell}"
+        moment = self.wall_time(cell)
+        if moment.tzinfo:
+            return moment.astimezone(UTC)
+        if self._place in self._utc_places:
+            return moment.replace(tzinfo=UTC)
+        series: Hashable = (self._place, *(self._cells[place] for place in self._series_places))
+        return self.clock.to_utc(moment, series)
+
+    def _open_csv(self, path: Path) -> tuple[Callable[[], Rows], Header]:
+        encoding = csvfile.encoding_of(path, self.options.encoding, self.findings)
+        found, failure = {}, Refused("The file is empty.")
+        for delimiter in csvfile.declared_delimiter(path, encoding) or csvfile.DELIMITERS:
+            try:
+                if header := find_header(csvfile.csv_rows(path, encoding, delimiter), self.columns):
+                    found[delimiter] = header
+            except Refused as error:
+                failure = error
+        if not found:
+            raise failure
+        self.delimiter = max(found, key=lambda each: (len(found[each].places), len(found[each].cells)))
+        return partial(csvfile.csv_rows, path, encoding, self.delimiter), found[self.delimiter]
+
+    def _open_xlsx(self, path: Path) -> tuple[Callable[[], Rows], Header]:
+        sheets = xlsxfile.visible_sheets(path)
+        if wanted := self.options.sheet:
+            if wanted not in sheets:
+                raise Question(f"There is no sheet {quoted(wanted)}. Which is meant?", "sheet", _named(list(sheets)))
+            sheets = {wanted: sheets[wanted]}
+        found = {
+            name: header for name, rows in sheets.items() if (header := find_header(enumerate(rows, 1), self.columns))
+        }
+        if not found:
+            raise Refused("The workbook is empty.")
+        fitting = [name for name, header in found.items() if not header.missing]
+        if len(fitting) > 1:
+            raise Question("Several sheets hold such a table. Which is meant?", "sheet", _named(fitting))
+        name = fitting[0] if fitting else max(found, key=lambda each: len(found[each].places))
+        return partial(enumerate, sheets[name], 1), found[name]
+
+    def _date_order(self, text: str, separator: str) -> str:
+        if self.options.date_order:
+            return self.options.date_order
+        if len(self._date_orders) == 1:
+            order, (number, proof) = next(iter(self._date_orders.items()))
+            self.findings.note(f"Dates were read {order}, because row {number} has {quoted(proof)}.")
+            return order
+        if self._date_orders:
+            proofs = " but ".join(f"row {number} has {quoted(proof)}" for number, proof in self._date_orders.values())
+            raise Question(f"The dates are in two orders: {proofs}. Which is right?", "date_order")
+        if separator.startswith("."):
+            self.findings.note("Dates with dots were read as day.month.year.")
+            return "day-first"
+        raise Question(f"Is {quoted(text)} written with its day or its month first?", "date_order")
+
+    def _decimal_mark(self, text: str) -> str:
+        if self.options.decimal:
+            return self.options.decimal
+        if "." in text and self.delimiter == ",":
+            return "point"
+        if len(self._decimal_marks) == 1:
+            return next(iter(self._decimal_marks))
+        raise Question(f"Does {quoted(text)} have decimals or thousands?", "decimal")
+
+    @cached_property
+    def _date_orders(self) -> dict[str, tuple[int, str]]:
+        return self._evidence(date_order_shown_by)
+
+    @cached_property
+    def _decimal_marks(self) -> dict[str, tuple[int, str]]:
+        return self._evidence(decimal_mark_shown_by)
+
+    def _evidence(self, shown_by: Callable[[str], str]) -> dict[str, tuple[int, str]]:
+        """Look through the whole table for cells that can be read in only one way."""
+        found: dict[str, tuple[int, str]] = {}
+        for number, cells in self._rows():
+            for cell in cells if number >= self.header.row else ():
+                if isinstance(cell, str) and (answer := shown_by(cell.strip())):
+                    found.setdefault(answer, (number, cell.strip()))
+        return found
+
+
+def _trimmed(cell: object) -> object:
+    if isinstance(cell, str):
+        text = cell.strip().strip(INVISIBLE).strip()
+        # The two ways in which a CSV tells a spreadsheet that a value is text.
+        if text.startswith('="') and text.endswith('"'):
+            return text[2:-1]
+        return text[1:] if text.startswith(("'=", "'+", "'-", "'@")) else text
+    return int(cell) if isinstance(cell, float) and cell.is_integer() else cell
+
+
+def _is_clock(cell: object) -> bool:
+    return isinstance(cell, time | timedelta) or (not isinstance(cell, date) and bool(CLOCK_ALONE.fullmatch(str(cell))))
+
+
+def _named(sheets: list[str]) -> dict[str, str]:
+    return {name: name for name in sheets}
+
+
+def _zone(name: str) -> tzinfo:
+    try:
+        return UTC if name.upper() == "UTC" else ZoneInfo(name)
+    except (KeyError, ValueError, OSError) as error:
+        raise Refused(f"{quoted(name)} is not a time zone; name one such as UTC or Europe/Helsinki.") from error

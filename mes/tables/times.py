@@ -1,0 +1,169 @@
+"""Reads dates and times as people and spreadsheets write them."""
+
+import re
+from collections.abc import Callable, Hashable
+from contextlib import suppress
+from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
+
+from mes.errors import Refused
+from mes.tables.problems import Question, quoted
+
+YEARS = range(1970, 2100)
+SHEET_EPOCH = datetime.combine(date(1899, 12, 30), time())
+# The years 1982 to 2091, as a spreadsheet's days and as Unix seconds. No date such as 20260328 is in either.
+SHEET_DAYS = (30_000, 70_000)
+UNIX_SECONDS = (400_000_000, 3_800_000_000)
+MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
+
+ISO = re.compile(r"[0-9]{4}-?[0-9]{2}-?[0-9]{2}(T[0-9]{4}|[T ][0-9]{2}:[0-9]{2}|$)")
+SERIAL = re.compile(r"[0-9]{5,13}([.,][0-9]+)?")
+WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+)?"
+PART = r"([0-9]{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?"
+DATE = re.compile(rf"{WEEKDAY}{PART}([-/., ]{{1,2}}){PART}[-/., ]{{1,2}}{PART}(?![0-9:])\.?", re.IGNORECASE)
+NO_YEAR = re.compile(rf"{WEEKDAY}{PART}[-/. ]{PART}\.?(?: [0-9]+:[0-9:]+)?", re.IGNORECASE)
+CLOCK = re.compile(
+    r"(?:t|,?\s+(?:at\s+)?)(?P<hour>[0-9]{1,2})"
+    r"(?:[:.](?P<minute>[0-9]{2})(?:[:.](?P<second>[0-9]{2})(?:[.,](?P<fraction>[0-9]+))?)?)?"
+    r"\s*(?:(?P<half>[ap])\.?\s?m\.?)?\s*(?P<zone>[a-z]{1,5})?"
+    r"\s*(?:(?P<sign>[-+])(?P<hours>[0-9]{1,2}):?(?P<minutes>[0-5][0-9])?)?",
+    re.IGNORECASE,
+)
+
+# Given a date such as 03/04/2026 and its separator, answers "day-first" or "month-first".
+DateOrder = Callable[[str, str], str]
+
+
+def read_time(cell: object, zone: tzinfo, date_order: DateOrder) -> datetime:
+    """Return the time as written: naive, unless it names its offset. A date alone is its midnight."""
+    try:
+        moment = _parse(cell, zone, date_order)
+    except (ValueError, OverflowError):
+        hint = "has no year" if NO_YEAR.fullmatch(str(cell)) and not str(cell)[:4].isdigit() else "is not a valid time"
+        raise Refused(f"{quoted(cell)} {hint}; write it like 2026-03-28 14:30.") from None
+    if moment.year not in YEARS:
+        raise Refused(f"{quoted(cell)} is outside the years {YEARS[0]} to {YEARS[-1]}.")
+    return moment
+
+
+def date_order_shown_by(text: str) -> str:
+    """Return "day-first" or "month-first" if the text is a date in only that order."""
+    found = DATE.match(text)
+    if not (found and found[1].isdigit() and found[3].isdigit() and len(found[1]) <= 2):
+        return ""
+    first, second = int(found[1]), int(found[3])
+    return "day-first" if second <= 12 < first <= 31 else "month-first" if first <= 12 < second <= 31 else ""
+
+
+class WallClock:
+    """Turns a zone's clock readings into UTC, and guesses nothing at its two changes a year."""
+
+    def __init__(self, zone: tzinfo, repeated_hour: str) -> None:
+        self.zone, self.repeated_hour = zone, repeated_hour
+        self.latest: dict[Hashable, datetime] = {}
+
+    def to_utc(self, moment: datetime, series: Hashable = None) -> datetime:
+        if moment.tzinfo:
+            return moment.astimezone(UTC)
+        first = moment.replace(tzinfo=self.zone).astimezone(UTC)
+        second = moment.replace(tzinfo=self.zone, fold=1).astimezone(UTC)
+        if first == second:
+            return first
+        if first > second:
+            raise Refused(f"{moment} does not exist in {self.zone}: the clocks went forward past it.")
+        if not self.repeated_hour:
+            offsets = " or ".join(each.astimezone(self.zone).isoformat()[-6:] for each in (first, second))
+            raise Question(
+                f"{moment} came twice in {self.zone}, as the clocks went back. Which is meant? "
+                f"Its offset in the file ({offsets}) would settle it too.",
+                "repeated_hour",
+            )
+        if self.repeated_hour != "file-order":
+            return first if self.repeated_hour == "first" else second
+        key = (series, moment.date())
+        self.latest[key] = second if key in self.latest and first <= self.latest[key] else first
+        return self.latest[key]
+
+
+def _parse(cell: object, zone: tzinfo, date_order: DateOrder) -> datetime:
+    if isinstance(cell, datetime):
+        return _to_the_second(cell) if not 1000 < cell.microsecond < 999_000 else cell
+    if isinstance(cell, date):
+        return datetime.combine(cell, time())
+    text = str(cell)
+    if ISO.match(text) and not (text.isdigit() and len(text) != 8):
+        with suppress(ValueError):
+            return datetime.fromisoformat(text)
+    if SERIAL.fullmatch(text):
+        return _from_serial(float(text.replace(",", ".")))
+    text = " ".join(re.sub("[–‑−]", "-", text).split())
+    found = DATE.match(text)
+    if not found:
+        raise ValueError(text)
+    midnight = datetime.combine(_date(found, date_order), time())
+    return _at_clock(midnight, text[found.end() :], zone) if found.end() < len(text) else midnight
+
+
+def _from_serial(number: float) -> datetime:
+    if SHEET_DAYS[0] <= number < SHEET_DAYS[1]:
+        return _to_the_second(SHEET_EPOCH + timedelta(days=number))
+    for seconds in (number, number / 1000):
+        if UNIX_SECONDS[0] <= seconds < UNIX_SECONDS[1]:
+            return datetime.fromtimestamp(seconds, UTC)
+    raise ValueError(number)
+
+
+def _to_the_second(moment: datetime) -> datetime:
+    """A spreadsheet holds 14:30 as a fraction of a day, which may come back as 14:29:59.9997."""
+    return (moment + timedelta(seconds=0.5)).replace(microsecond=0)
+
+
+def _date(found: re.Match[str], date_order: DateOrder) -> date:
+    first, separator, second, third = found.groups()
+    if first.isdigit() and len(first) == 4:
+        return date(int(first), _month(second), int(third))
+    if len(third) not in (2, 4):
+        raise ValueError(third)
+    if first.isalpha() or second.isalpha():
+        month_first = first.isalpha()
+    elif int(first) == int(second) or not (0 < int(first) <= 12 and 0 < int(second) <= 12):
+        month_first = int(second) > 12
+        # A date that contradicts the rest of the file is more likely a slip than a change of habit.
+        if (shown := date_order_shown_by(found[0])) and date_order(found[0], separator) != shown:
+            raise Refused(f"{quoted(found[0])} cannot be read in the order that was chosen for day and month.")
+    else:
+        month_first = date_order(found[0], separator) == "month-first"
+    month, day = (first, second) if month_first else (second, first)
+    year = int(third) if len(third) == 4 else YEARS[0] + (int(third) - YEARS[0]) % 100
+    return date(year, _month(month), int(day))
+
+
+def _month(text: str) -> int:
+    if text.isdigit():
+        return int(text)
+    return next((number for number, name in enumerate(MONTHS, 1) if name.startswith(text.lower())), 0)
+
+
+def _at_clock(midnight: datetime, text: str, zone: tzinfo) -> datetime:
+    clock = CLOCK.fullmatch(text)
+    if not clock or not (clock["minute"] or clock["half"]):
+        raise ValueError(text)
+    hour, minute, second = (int(clock[name] or 0) for name in ("hour", "minute", "second"))
+    if clock["half"]:
+        if hour > 12:
+            raise ValueError(text)
+        hour = hour % 12 + (12 if clock["half"] in "pP" else 0)
+    if (hour, minute, second) == (24, 0, 0):
+        moment = midnight + timedelta(days=1)
+    else:
+        microsecond = int((clock["fraction"] or "")[:6].ljust(6, "0"))
+        moment = midnight.replace(hour=hour, minute=minute, second=second, microsecond=microsecond)
+    name = (clock["zone"] or "").upper()
+    if name in ("Z", "UTC", "GMT") or (clock["sign"] and not name):
+        offset = timedelta(hours=int(clock["hours"] or 0), minutes=int(clock["minutes"] or 0))
+        return moment.replace(tzinfo=timezone(-offset if clock["sign"] == "-" else offset))
+    if not name:
+        return moment
+    for fold in (0, 1):
+        if (local := moment.replace(tzinfo=zone, fold=fold)).tzname() == name:
+            return local
+    raise Refused(f"{quoted(name)} is not the name of {zone} time on that day; write an offset such as +02:00.")

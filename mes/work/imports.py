@@ -1,0 +1,111 @@
+"""Plans maintenance from a table."""
+
+from collections import defaultdict
+from dataclasses import replace
+from datetime import datetime, timedelta
+from typing import Any
+
+from django.utils.translation import gettext_lazy as _
+
+from mes import clock
+from mes.errors import Refused
+from mes.imports.kinds import Kind
+from mes.imports.names import Names
+from mes.imports.running import MAX_ROWS, Effect, Job
+from mes.plant.models import Crane, Equipment, Section, plant_zone
+from mes.tables.export import Cells
+from mes.tables.header import Column
+from mes.tables.reader import Table
+from mes.work.choices import RequestStatus, WorkType
+from mes.work.maintenance import move_maintenance, plan_maintenance
+from mes.work.models import WorkRequest
+
+MAX_DESCRIPTION = 300
+
+
+def checked_description(text: str) -> str:
+    if len(text) > MAX_DESCRIPTION:
+        raise Refused(f"The description has {len(text):,} characters; the limit is {MAX_DESCRIPTION}.")
+    return text
+
+
+EQUIPMENT = Column(
+    "equipment",
+    "The equipment's name, or a section's number.",
+    Table.text,
+    ("resource", "machine", "crane", "section"),
+)
+DETAILS = [
+    Column("start", "When the equipment closes.", Table.time, ("start time", "from", "begin")),
+    Column("end", "When it opens again.", Table.time, ("end time", "to", "until", "finish")),
+    Column(
+        "description",
+        "What is to be done.",
+        lambda table, cell: checked_description(table.text(cell)),
+        ("reason", "work", "note", "comment"),
+        required=False,
+    ),
+]
+
+
+def revise_maintenance(request: WorkRequest, author: str, start: datetime, end: datetime, description: str) -> None:
+    move_maintenance(request, RequestStatus.PENDING, author, start, end)
+    request.description = description
+    request.save(update_fields=["description"])
+
+
+def _load(job: Job) -> None:
+    names = Names("equipment", Equipment.objects.filter(retired=False))
+    equipment = replace(EQUIPMENT, read=lambda table, cell: names.find(table.text(cell)))
+    records = [
+        (row, values | {"description": values["description"] or ""})
+        for row, values in job.table([equipment, *DETAILS]).records(MAX_ROWS)
+    ]
+    listed = {tuple(values.values()) for _row, values in records}
+    planned = defaultdict(list)
+    starts = {values["start"] for _row, values in records}
+    maintenance = WorkRequest.objects.filter(definition__work_type=WorkType.MAINTENANCE, start__in=starts)
+    for request in maintenance.select_related("equipment"):
+        planned[request.equipment, request.start].append(request)
+    for row, values in records:
+        with job.row(row, "end"):
+            job.did(_plan(job, row, values, planned[values["equipment"], values["start"]], listed), row, **values)
+
+
+def _plan(job: Job, row: int, values: dict[str, Any], alike: list[WorkRequest], listed: set[tuple[Any, ...]]) -> Effect:
+    """`alike` holds the work on this equipment with this start. A row that differs from it in one thing revises it."""
+    end, description = values["end"], values["description"]
+    if same := [each for each in alike if (each.end, each.description) == (end, description)]:
+        if all(each.status == RequestStatus.CANCELLED for each in same):
+            job.outcome.note(f"Row {row} was planned before and then cancelled; it stays cancelled.")
+        return "unchanged"
+    for request in alike:
+        own_row = (request.equipment, request.start, request.end, request.description) in listed
+        near = request.end == end or request.description == description
+        if near and not own_row and request.status == RequestStatus.PENDING:
+            revise_maintenance(request, job.author, values["start"], end, description)
+            return "changed"
+    alike.append(plan_maintenance(**values, author=job.author))
+    return "new"
+
+
+def _example() -> list[Cells]:
+    equipment = Crane.objects.filter(retired=False).first() or Section.objects.filter(retired=False).first()
+    start = (clock.now().astimezone(plant_zone()) + timedelta(days=7)).replace(
+        hour=6, minute=0, second=0, microsecond=0
+    )
+    return [
+        ["equipment", "start", "end", "description"],
+        [equipment or "crane-1", start, start + timedelta(hours=8), "Example: replace the hoist ropes"],
+    ]
+
+
+MAINTENANCE = Kind(
+    "maintenance",
+    _("Maintenance"),
+    _("Plan maintenance on cranes, machines, circuits and sections."),
+    _load,
+    [EQUIPMENT, *DETAILS],
+    _example,
+)
+KINDS = [MAINTENANCE]

@@ -1,0 +1,6 @@
+from mes.imports.commands import ImportCommand
+from mes.work.imports import MAINTENANCE
+
+
+class Command(ImportCommand):
+    kind = MAINTENANCE
