@@ -1,4 +1,6 @@
+from django.contrib.auth.decorators import login_not_required
 from django.urls import URLPattern, URLResolver, include, path
+from django.views.generic import RedirectView
 from drf_spectacular.views import SpectacularAPIView
 
 from mes.runtime.views import healthz
@@ -18,10 +20,17 @@ api: list[URLPattern | URLResolver] = [
 
 urlpatterns = [
     path("healthz", healthz),
+    path("favicon.ico", login_not_required(RedirectView.as_view(url="/static/web/favicon.svg"))),
     path("api/v1/", include(api)),
+    path("", include("mes.access.urls")),
     path("", include("mes.imports.urls")),
     path("", include("cranes.urls")),
     path("", include("scheduling.urls")),
     path("", include("diagnosis.urls")),
     path("", include("reports.urls")),
 ]
+
+handler400 = "mes.web.errorpages.bad_request"
+handler403 = "mes.web.errorpages.forbidden"
+handler404 = "mes.web.errorpages.not_found"
+handler500 = "mes.web.errorpages.server_error"

@@ -29,7 +29,7 @@ os.environ["TANKHOUSE_DATA_DIR"] = str(FOLDER.root)
 os.environ["DJANGO_SETTINGS_MODULE"] = "mes.settings"
 django.setup()
 
-pytest_plugins = ["tests.support.fixtures"]
+pytest_plugins = ["tests.support.fixtures", "tests.support.pages", "tests.support.browser"]
 
 
 def pytest_configure():

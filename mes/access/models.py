@@ -34,6 +34,14 @@ class User(AbstractUser):
     def is_planner(self) -> bool:
         return self.has_role(Role.PLANNER)
 
+    @property
+    def is_engineer(self) -> bool:
+        return self.has_role(Role.ENGINEER)
+
+    @property
+    def is_admin(self) -> bool:
+        return self.has_role(Role.ADMIN)
+
 
 class ApiToken(models.Model):
     """Only the token's hash is kept. It acts with its own role or its user's, whichever is lower."""

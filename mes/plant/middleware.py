@@ -30,4 +30,10 @@ class PlantMiddleware:
 def plant_context(request: HttpRequest) -> dict[str, Any]:
     plant = request.META.get("tankhouse.plant")
     simulated = settings.DEMO or bool(plant and plant.simulated)
-    return {"plant": plant, "simulated": simulated, "demo": settings.DEMO, "plant_now": clock.now()}
+    return {
+        "plant": plant,
+        "simulated": simulated,
+        "demo": settings.DEMO,
+        "plant_now": clock.now(),
+        "clock_speed": clock.speed(),
+    }

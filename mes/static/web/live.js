@@ -1,0 +1,145 @@
+// Keeps each {% live %} region current. Regions of one address share one request, and only what differs is changed,
+// so that focus, scrolling, open details and half-filled forms stay as they are.
+"use strict";
+
+{
+  const TIMEOUT_MS = 10000;
+  const STALE_AFTER_MS = 3000;
+  const edited = new WeakSet();
+  const feeds = new Map();
+  let pointerDown = false;
+
+  document.addEventListener("input", ({ target }) => edited.add(target.form ?? target));
+  document.addEventListener("reset", ({ target }) => edited.delete(target));
+  document.addEventListener("pointerdown", () => (pointerDown = true), true);
+  for (const end of ["pointerup", "pointercancel", "contextmenu"]) {
+    document.addEventListener(end, () => (pointerDown = false), true);
+  }
+
+  function inUse(element) {
+    const focused = document.activeElement;
+    const typing = focused?.matches("input, select, textarea") && (focused.form ?? focused) === element;
+    return typing || edited.has(element) || element.ariaBusy === "true" || element.hasAttribute("data-keep");
+  }
+
+  // A form or link that now does something else is replaced, so that a waiting Enter key cannot act on the wrong thing.
+  function identity(node) {
+    if (!(node instanceof Element)) return node.nodeName;
+    return [node.nodeName, ...["id", "action", "href", "name", "hx-post", "hx-get"].map((name) => node.getAttribute(name))].join();
+  }
+
+  function morph(old, fresh) {
+    if (!(old instanceof Element)) {
+      if (old.nodeValue !== fresh.nodeValue) old.nodeValue = fresh.nodeValue;
+      return;
+    }
+    if (old.isEqualNode(fresh) || inUse(old)) return;
+    if (old.matches("details")) fresh.toggleAttribute("open", old.open);
+    for (const name of old.getAttributeNames()) if (!fresh.hasAttribute(name)) old.removeAttribute(name);
+    for (const { name, value } of fresh.attributes) if (old.getAttribute(name) !== value) old.setAttribute(name, value);
+    morphChildren(old, fresh);
+  }
+
+  // Nodes that stay are never moved: moving one would take its focus away.
+  function morphChildren(old, fresh) {
+    const waiting = new Map();
+    for (const node of old.childNodes) {
+      const key = identity(node);
+      if (!waiting.has(key)) waiting.set(key, []);
+      waiting.get(key).push(node);
+    }
+    let next = old.firstChild;
+    const dropUntil = (end) => {
+      while (next !== end) {
+        const dropped = next;
+        next = next.nextSibling;
+        dropped.remove();
+      }
+    };
+    for (const node of [...fresh.childNodes]) {
+      const alike = node instanceof Element ? waiting.get(identity(node)) ?? [] : next?.nodeType === node.nodeType ? [next] : [];
+      let match = alike.shift();
+      while (match && match.parentNode !== old) match = alike.shift();
+      if (!match) {
+        old.insertBefore(node, next);
+        continue;
+      }
+      dropUntil(match);
+      next = match.nextSibling;
+      morph(match, node);
+    }
+    dropUntil(null);
+  }
+
+  const regionsOf = (url) => [...document.querySelectorAll("[data-live]")].filter((region) => region.dataset.live === url);
+
+  function apply(url, page) {
+    const clock = page.getElementById("plant-clock");
+    if (clock) document.dispatchEvent(new CustomEvent("live:clock", { detail: { ...clock.dataset } }));
+    if (pointerDown || document.querySelector("dialog[open]")) return;
+    for (const region of regionsOf(url)) {
+      const fresh = page.getElementById(region.id);
+      // The page has become a different page, such as when the first plant arrives.
+      if (!fresh) return url || location.replace(location.href.split("#")[0]);
+      morphChildren(region, fresh);
+      htmx.process(region);
+      region.dispatchEvent(new CustomEvent("live:updated", { bubbles: true }));
+    }
+  }
+
+  async function poll(url, feed) {
+    feed.busy = true;
+    feed.askedAt = performance.now();
+    try {
+      const options = { headers: { "X-Live": "1" }, redirect: "manual", signal: AbortSignal.timeout(TIMEOUT_MS) };
+      const response = await fetch(url || location.href, options);
+      feed.loggedOut = response.type === "opaqueredirect";
+      if (response.ok) {
+        apply(url, new DOMParser().parseFromString(await response.text(), "text/html"));
+        feed.heardAt = performance.now();
+        feed.shownTime = document.getElementById("plant-clock")?.textContent;
+      }
+    } catch (error) {
+      // A lost or slow answer shows as staleness, and the next poll tries again.
+      if (!(error instanceof TypeError || error instanceof DOMException)) throw error;
+    } finally {
+      feed.busy = false;
+    }
+  }
+
+  function showStaleness(stale, anyLive) {
+    const banner = document.getElementById("stale");
+    const mark = document.getElementById("live-mark");
+    if (mark) mark.hidden = Boolean(stale) || !anyLive;
+    banner.hidden = !stale;
+    if (!stale) return;
+    const time = banner.querySelector("time");
+    if (time.textContent !== stale.shownTime) time.textContent = stale.shownTime;
+    for (const cause of banner.querySelectorAll("[data-cause]")) {
+      cause.hidden = (cause.dataset.cause === "login") !== Boolean(stale.loggedOut);
+    }
+  }
+
+  function tick() {
+    if (document.hidden) return;
+    const now = performance.now();
+    const regions = document.querySelectorAll("[data-live]");
+    let stale = null;
+    for (const region of regions) {
+      const url = region.dataset.live;
+      const everyMs = region.dataset.seconds * 1000;
+      if (!feeds.has(url)) {
+        feeds.set(url, { askedAt: now, heardAt: now, shownTime: document.getElementById("plant-clock")?.textContent });
+      }
+      const feed = feeds.get(url);
+      if (!feed.busy && now - feed.askedAt >= everyMs) poll(url, feed);
+      const late = Boolean(feed.loggedOut) || now - feed.heardAt > everyMs + STALE_AFTER_MS;
+      region.classList.toggle("stale", late);
+      if (late) stale = feed;
+    }
+    showStaleness(stale, regions.length > 0);
+  }
+
+  tick();
+  setInterval(tick, 100);
+}

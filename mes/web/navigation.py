@@ -1,0 +1,61 @@
+"""The main menu."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from django.http import HttpRequest
+from django.urls import NoReverseMatch, reverse
+from django.utils.translation import gettext_lazy as _
+
+from mes.access.models import Role, User
+
+MENU = [
+    (_("Production"), [("overview", _("Tankhouse")), ("schedule", _("Master schedule")), ("sections", _("Sections"))]),
+    (
+        _("Dispatch"),
+        [("programs", _("Crane programs")), ("cranes", _("Cranes")), ("work-requests", _("Work requests"))],
+    ),
+    (_("Analysis"), [("alarms", _("Alarms")), ("reports", _("Reports"))]),
+    (_("Plant"), [("calendars", _("Calendars")), ("equipment", _("Equipment")), ("imports", _("Files"))]),
+    (_("Access"), [("users", _("Users")), ("audit", _("Audit trail"))]),
+]
+ROLES = {"users": Role.ADMIN}
+
+
+@dataclass
+class Entry:
+    name: str
+    label: object
+    url: str
+    current: bool = False
+
+
+def menu(request: HttpRequest, user: User) -> list[tuple[object, list[Entry]]]:
+    """Mark the entry whose address is the longest beginning of the page's."""
+    groups = [(title, [entry for each in entries if (entry := _entry(user, *each))]) for title, entries in MENU]
+    above = [
+        entry
+        for _title, entries in groups
+        for entry in entries
+        if request.path == entry.url or (entry.url != "/" and request.path.startswith(entry.url))
+    ]
+    if above:
+        max(above, key=lambda entry: len(entry.url)).current = True
+    return [(title, entries) for title, entries in groups if entries]
+
+
+def _entry(user: User, name: str, label: object) -> Entry | None:
+    try:
+        return Entry(name, label, reverse(name)) if user.has_role(ROLES.get(name, Role.VIEWER)) else None
+    except NoReverseMatch:
+        return None
+
+
+def shell_context(request: HttpRequest) -> dict[str, Any]:
+    user = getattr(request, "user", None)
+    return {
+        # Called only by a template that draws the menu.
+        "menu": lambda: menu(request, user) if isinstance(user, User) else [],
+        "polling": "X-Live" in request.headers,
+        "wall": "wall" in request.GET,
+    }

@@ -1,0 +1,43 @@
+"""What page views share: rendering with tables, and telling the user of a refusal."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from django.db import transaction
+from django.forms import BaseForm
+from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
+from django.shortcuts import render, resolve_url
+from django.utils.http import url_has_allowed_host_and_scheme
+
+from mes.errors import Refused
+from mes.web.tables import Table
+
+
+def render_page(request: HttpRequest, template: str, context: dict[str, Any], status: int = 200) -> Any:
+    """Like `render`, but sort and page each table in `context`, or answer with its export if that is asked for."""
+    tables = {name: value for name, value in context.items() if isinstance(value, Table)}
+    for name, table in tables.items():
+        table.arrange(request, name)
+        if kind := request.GET.get(f"{name}-export"):
+            return table.export(kind)
+    for table in tables.values():
+        table.turn_to_page(request)
+    return render(request, template, context, status=status)
+
+
+@contextmanager
+def refusals(form: BaseForm) -> Iterator[None]:
+    """Run the block in one transaction. A refusal undoes it and becomes the form's error; the view goes on."""
+    try:
+        with transaction.atomic():
+            yield
+    except Refused as refusal:
+        form.add_error(None, str(refusal))
+
+
+def back(request: HttpRequest, fallback: str = "/") -> HttpResponse:
+    """Return to the page that the request came from."""
+    origin = request.headers.get("Referer", "")
+    ours = url_has_allowed_host_and_scheme(origin, {request.get_host()})
+    return HttpResponseRedirect(origin if ours else resolve_url(fallback))
