@@ -1,0 +1,1 @@
+"""The diagnosis methods. They import no Django and keep no state; docs/diagnosis-models.md describes them."""

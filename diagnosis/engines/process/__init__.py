@@ -1,0 +1,1 @@
+"""Which fault explains these process alarms? Fault trees synthesised from unit models."""
