@@ -28,6 +28,17 @@ class Sample(models.Model):
         return f"{self.value} from {self.time}"
 
 
+class Change(models.Model):
+    """Says that a property got samples from `first` to `last`. The roll-ups delete it once they have caught up."""
+
+    property = models.ForeignKey(Property, models.DO_NOTHING, related_name="+", db_index=False, db_constraint=False)
+    first = models.DateTimeField()
+    last = models.DateTimeField()
+
+    def __str__(self) -> str:
+        return f"change of property {self.property_id} from {self.first}"
+
+
 class Action(models.IntegerChoices):
     LIFT = 1
     LEAVE = 2
@@ -69,7 +80,11 @@ class TaskRecord(models.Model):
     command_id = models.BigIntegerField(null=True, help_text="The bridge command that the PLC held at the time.")
 
     class Meta:
-        indexes = [models.Index(fields=["command_id"], name="task_record_by_command")]
+        indexes = [
+            models.Index(fields=["command_id"], name="task_record_by_command"),
+            models.Index(fields=["crane", "time"], name="task_record_by_time"),
+            models.Index(fields=["section", "time"], condition=models.Q(section__gt=0), name="task_record_by_section"),
+        ]
         constraints = [models.UniqueConstraint(fields=["crane", "sequence", "time"], name="task_record_once")]
 
     def __str__(self) -> str:

@@ -2,11 +2,15 @@
 
 from collections.abc import Collection, Iterable
 from datetime import datetime, timedelta
+from itertools import islice
 from typing import NamedTuple
 
-from django.db import connection, transaction
+from django.db import IntegrityError, connection, transaction
+
+from mes.historian.models import Change
 
 TICK = timedelta(microseconds=1)
+BATCH_READINGS = 50_000
 
 
 class Reading(NamedTuple):
@@ -24,8 +28,13 @@ def store_samples(readings: Collection[Reading]) -> None:
         return
     with connection.cursor() as cursor:
         cursor.execute(
-            """INSERT INTO historian_sample (property_id, time, value)
-               SELECT * FROM unnest(%s::bigint[], %s::timestamptz[], %s::float8[]) ON CONFLICT DO NOTHING""",
+            """WITH stored AS (
+                   INSERT INTO historian_sample (property_id, time, value)
+                   SELECT * FROM unnest(%s::bigint[], %s::timestamptz[], %s::float8[]) ON CONFLICT DO NOTHING
+                   RETURNING property_id, time
+               )
+               INSERT INTO historian_change (property_id, first, last)
+               SELECT property_id, min(time), max(time) FROM stored GROUP BY property_id""",
             [list(column) for column in zip(*readings, strict=True)],
         )
 
@@ -36,20 +45,53 @@ def load_samples(readings: Iterable[Reading]) -> int:
 
     A reading replaces a stored one of the same property and time, so that a mended file can be loaded again.
     """
+    changed, all_new, remaining = 0, True, iter(readings)
+    while batch := list(islice(remaining, BATCH_READINGS)):
+        # Merging costs several times a plain COPY, so it begins only with the first reading that is there already.
+        all_new = all_new and _copied_as_new(batch)
+        if count := len(batch) if all_new else _merge(batch):
+            times = [reading[1] for reading in batch]
+            mark_changed({reading[0] for reading in batch}, min(times), max(times))
+            changed += count
+    return changed
+
+
+def mark_changed(property_ids: Collection[int], first: datetime, last: datetime) -> None:
+    """Have the roll-ups work out again whatever they derive from these properties in this span."""
+    Change.objects.bulk_create(Change(property_id=each, first=first, last=last) for each in property_ids)
+
+
+def _copied_as_new(batch: list[Reading]) -> bool:
+    try:
+        with transaction.atomic():
+            _copy("historian_sample", batch)
+    except IntegrityError:
+        return False
+    return True
+
+
+def _merge(batch: list[Reading]) -> int:
     with connection.cursor() as cursor:
-        cursor.execute("CREATE TEMPORARY TABLE incoming (property_id bigint, time timestamptz, value float8)")
-        with cursor.copy("COPY incoming FROM STDIN") as copy:
-            for reading in readings:
-                copy.write_row(reading)
+        cursor.execute("CREATE TEMPORARY TABLE IF NOT EXISTS incoming (LIKE historian_sample) ON COMMIT DROP")
+        _copy("incoming", batch)
         cursor.execute(
             """INSERT INTO historian_sample AS stored (property_id, time, value)
-               SELECT DISTINCT ON (property_id, time) * FROM incoming ORDER BY property_id, time, ctid DESC
+               SELECT DISTINCT ON (property_id, time) property_id, time, value FROM incoming
+               ORDER BY property_id, time, ctid DESC
                ON CONFLICT (property_id, time) DO UPDATE SET value = excluded.value
                WHERE stored.value IS DISTINCT FROM excluded.value"""
         )
         changed: int = cursor.rowcount
-        cursor.execute("DROP TABLE incoming")
+        cursor.execute("TRUNCATE incoming")
     return changed
+
+
+def _copy(table: str, batch: list[Reading]) -> None:
+    statement = f"COPY {table} (property_id, time, value) FROM STDIN (FORMAT BINARY)"
+    with connection.cursor() as cursor, connection.wrap_database_errors, cursor.copy(statement) as copy:
+        copy.set_types(["int8", "timestamptz", "float8"])
+        for reading in batch:
+            copy.write_row(reading)
 
 
 def latest_samples(property_ids: Collection[int], at: datetime | None = None) -> dict[int, Step]:

@@ -13,6 +13,24 @@ class Migration(migrations.Migration):
 
     operations = [
         migrations.CreateModel(
+            name="Change",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("first", models.DateTimeField()),
+                ("last", models.DateTimeField()),
+                (
+                    "property",
+                    models.ForeignKey(
+                        db_constraint=False,
+                        db_index=False,
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="+",
+                        to="plant.property",
+                    ),
+                ),
+            ],
+        ),
+        migrations.CreateModel(
             name="Sample",
             fields=[
                 (
@@ -74,7 +92,15 @@ class Migration(migrations.Migration):
                 ),
             ],
             options={
-                "indexes": [models.Index(fields=["command_id"], name="task_record_by_command")],
+                "indexes": [
+                    models.Index(fields=["command_id"], name="task_record_by_command"),
+                    models.Index(fields=["crane", "time"], name="task_record_by_time"),
+                    models.Index(
+                        condition=models.Q(("section__gt", 0)),
+                        fields=["section", "time"],
+                        name="task_record_by_section",
+                    ),
+                ],
                 "constraints": [models.UniqueConstraint(fields=("crane", "sequence", "time"), name="task_record_once")],
             },
         ),

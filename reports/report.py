@@ -1,0 +1,89 @@
+"""What a report is. Its page, API route, exports and command all come from this one description."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import chain, islice
+from typing import Any, Literal, NamedTuple
+from urllib.parse import urlencode
+
+from django.http import HttpResponseBase
+from django.urls import reverse
+from django.utils.translation import gettext as _
+
+from mes.errors import Refused
+from mes.tables.export import csv_response, xlsx_response
+from reports.selection import Selection, SelectionForm
+
+Row = dict[str, Any]
+DATES = ("start", "end")
+SECTIONS = ("section", "circuit")
+
+
+class Column(NamedTuple):
+    """A share runs from 0 to 1 in the API, and is shown and exported in %. One with no label is for the API alone."""
+
+    key: str
+    label: Any = None
+    kind: Literal["text", "time", "count", "number", "share"] = "text"
+    digits: int = 1
+    link: Callable[[Row, Selection], str | None] | None = None
+
+    @property
+    def heading(self) -> str:
+        return f"{self.label} (%)" if self.kind == "share" else str(self.label)
+
+
+class Figure(NamedTuple):
+    label: str
+    value: str
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Report:
+    """`rows` is lazy where a selection can be large. `charts` and `figures` get the rows that the page shows."""
+
+    slug: str
+    title: Any
+    summary: Any
+    filters: Sequence[str]
+    columns: Sequence[Column]
+    rows: Callable[[Selection], Iterable[Row]]
+    charts: Callable[[Selection, Sequence[Row]], Sequence[Any]]
+    figures: Callable[[Selection, Sequence[Row]], Sequence[Figure]] | None = None
+    days: int = 30
+
+    @property
+    def shown_columns(self) -> list[Column]:
+        return [column for column in self.columns if column.label]
+
+    def form(self, given: Mapping[str, Any]) -> SelectionForm:
+        return SelectionForm(given, self.filters, self.days)
+
+    def sheet(self, selection: Selection) -> tuple[list[str], Iterator[list[Any]]]:
+        """Return the headings and the cells. A refusal comes now, before any of a download has been sent."""
+        columns, rows = self.shown_columns, iter(self.rows(selection))
+        cells = ([_cell(each, row[each.key]) for each in columns] for row in chain(list(islice(rows, 1)), rows))
+        return [each.heading for each in columns], cells
+
+    def export(self, selection: Selection, kind: str) -> HttpResponseBase:
+        if kind not in ("csv", "xlsx"):
+            raise Refused(_("A report can be exported as csv or xlsx."))
+        writer = csv_response if kind == "csv" else xlsx_response
+        return writer(f"{self.slug}-{selection.start}-{selection.end}", *self.sheet(selection))
+
+
+def report_url(slug: str, selection: Selection | None = None, **changes: object) -> str:
+    """Return a report's page, for the same dates and sections if a selection is given."""
+    kept: dict[str, object] = {}
+    if selection:
+        numbers = ",".join(map(str, selection.section or ()))
+        kept = {"start": selection.start, "end": selection.end, "section": numbers, "circuit": selection.circuit}
+    query = urlencode({name: value for name, value in (kept | changes).items() if value})
+    return reverse("report", args=[slug]) + (f"?{query}" if query else "")
+
+
+def _cell(column: Column, value: Any) -> Any:
+    if isinstance(value, float):
+        return round(100 * value if column.kind == "share" else value, 6)
+    return value

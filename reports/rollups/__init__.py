@@ -1,0 +1,1 @@
+"""Derives stops from raw facts, keeps them current, and adds them up."""

@@ -1,0 +1,201 @@
+"""Brings the roll-ups up to date. Every reader calls `catch_up` first, so they never wait for a worker."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterator
+from datetime import UTC, datetime, timedelta
+from typing import Any, NamedTuple
+
+from django.db import connection, transaction
+
+from mes import clock
+from mes.historian.models import Change
+from mes.plant.models import Plant
+from reports.models import Basis, Stop, StopDay
+from reports.rollups.bypasses import RECORD_END
+from reports.rollups.layout import Layout
+from reports.rollups.machinery import derive_machinery
+from reports.rollups.sections import derive_sections
+from reports.rollups.store import recount_days
+from reports.rollups.timeline import DAWN, FOR_EVER, Window
+
+# Long windows are worked in slices of this grid, so that memory does not grow with the history.
+SLICE = timedelta(days=16)
+GRID_ORIGIN = datetime(1990, 1, 1, tzinfo=UTC)
+LOCK = "hashtext('report roll-ups')"
+
+
+class Stale(NamedTuple):
+    equipment_ids: Collection[int]
+    start: datetime
+    end: datetime
+
+
+def catch_up(*, causes: bool = True, wait: bool = True) -> None:
+    """Repair whatever has changed. Without `causes`, a change that only moves time between losses may be left."""
+    plant = Plant.objects.first()
+    if plant is None or _is_current(plant, causes):
+        return
+    with transaction.atomic():
+        if lock_rollups(wait):
+            _repair()
+
+
+@transaction.atomic
+def rebuild_rollups() -> int:
+    """Derive everything again from the raw facts, and return the number of stops. Readers see old or new, whole."""
+    lock_rollups()
+    for model in (Stop, StopDay, Basis):
+        model.objects.all().delete()
+    with connection.cursor() as cursor:
+        # Tables that were loaded a moment ago have no statistics yet, and would get very slow plans.
+        cursor.execute("ANALYZE historian_sample, historian_taskrecord")
+        _repair()
+        cursor.execute("ANALYZE reports_stop, reports_stopday")
+    return Stop.objects.count()
+
+
+def lock_rollups(wait: bool = True) -> bool:
+    """Become their one writer until the transaction ends."""
+    with connection.cursor() as cursor:
+        cursor.execute(f"SELECT pg_{'' if wait else 'try_'}advisory_xact_lock({LOCK})")
+        return cursor.fetchone()[0] is not False
+
+
+def _is_current(plant: Plant, causes: bool) -> bool:
+    if Change.objects.exists():
+        return False
+    layout = Layout(plant.zone)
+    present: dict[str, Any] = {"revision": plant.revision, "blind": _blind(layout)}
+    if causes:
+        present |= {"closures": _closures(layout), "records": _last_sequences()}
+    return present == dict(Basis.objects.filter(name__in=present).values_list("name", "seen"))
+
+
+def _repair() -> None:
+    plant = Plant.objects.first()
+    if plant is None:
+        return
+    with connection.cursor() as cursor:
+        # Compiling these short queries takes far longer than running them.
+        cursor.execute("SET LOCAL jit = off")
+    # The marks go first: whatever is stored from here on leaves marks of its own.
+    changes = _take_changes()
+    layout, seen = Layout(plant.zone), dict(Basis.objects.values_list("name", "seen"))
+    present: dict[str, Any] = {
+        "revision": plant.revision,
+        "zone": plant.timezone,
+        "wiring": {str(pk): list(each) for pk, each in (layout.sections | layout.machinery).items()},
+        "blind": _blind(layout),
+        "closures": _closures(layout),
+        "records": _last_sequences(),
+    }
+    if seen.get("zone", plant.timezone) != plant.timezone:
+        recount_days(layout.zone)
+    stale = list(_stale(layout, changes, seen, present))
+    earliest = _earliest_sample(layout) if any(each.start < GRID_ORIGIN for each in stale) else GRID_ORIGIN
+    # Cranes first, because the sections' losses are explained by their stops.
+    for derive, known in ((derive_machinery, layout.machinery), (derive_sections, layout.sections)):
+        for equipment_ids, window in _slices(stale, known.keys(), earliest):
+            derive(layout, equipment_ids, window)
+    changed = [Basis(name, value) for name, value in present.items() if seen.get(name) != value]
+    Basis.objects.bulk_create(changed, update_conflicts=True, unique_fields=["name"], update_fields=["seen"])
+
+
+def _stale(
+    layout: Layout, changes: list[tuple[int, datetime, datetime]], seen: dict[str, Any], present: dict[str, Any]
+) -> Iterator[Stale]:
+    readers: dict[int | None, set[int]] = defaultdict(set)
+    for section in layout.sections.values():
+        readers[section.switch_id].add(section.id)
+        readers[section.current_id].add(section.id)
+    for each in layout.machinery.values():
+        readers[each.state_id] = readers[each.fault_id] = {each.id, *(layout.sections if each.is_crane else ())}
+
+    for property_id, start, end in changes:
+        yield Stale(readers[property_id], start, end)
+    for property_id, since in _differing(seen.get("blind", []), present["blind"]):
+        yield Stale(readers[property_id], datetime.fromisoformat(since), FOR_EVER)
+    for section_id, start, end, _ in _differing(seen.get("closures", []), present["closures"]):
+        yield Stale([section_id], datetime.fromisoformat(start), datetime.fromisoformat(end))
+    for pk, wiring in present["wiring"].items():
+        if seen.get("wiring", {}).get(pk) != wiring:
+            machinery = layout.machinery.get(int(pk))
+            yield Stale(readers[machinery.state_id] if machinery else [int(pk)], DAWN, FOR_EVER)
+    if seen:
+        yield from (Stale(layout.sections.keys(), *span) for span in _spans_of_new_records(seen["records"]))
+
+
+def _slices(stale: list[Stale], known: Collection[int], earliest: datetime) -> list[tuple[set[int], Window]]:
+    """Gather what is stale by slice. The first and the last slice reach as far as they need to."""
+    last = (clock.now() - GRID_ORIGIN) // SLICE
+    first = min(max((earliest - GRID_ORIGIN) // SLICE, 0), last)
+    found: dict[int, tuple[set[int], Window]] = {}
+    for equipment_ids, start, end in stale:
+        if not (wanted := set(equipment_ids).intersection(known)):
+            continue
+        low, high = (min(max((moment - GRID_ORIGIN) // SLICE, first), last) for moment in (start, end))
+        for index in range(low, high + 1):
+            since = max(start, DAWN) if index == low else GRID_ORIGIN + index * SLICE
+            until = min(end, FOR_EVER) if index == high else GRID_ORIGIN + (index + 1) * SLICE
+            ids, window = found.get(index, (set(), (since, until)))
+            found[index] = (ids | wanted, (min(window[0], since), max(window[1], until)))
+    return [(ids, window) for _, (ids, window) in sorted(found.items()) if window[0] <= window[1]]
+
+
+def _take_changes() -> list[tuple[int, datetime, datetime]]:
+    """Return the span that each mark affects: a sample holds until the next."""
+    with connection.cursor() as cursor:
+        cursor.execute(
+            """WITH taken AS (DELETE FROM historian_change RETURNING *),
+               days AS (SELECT property_id AS id, min(first) AS first, max(last) AS last FROM taken
+                        GROUP BY property_id, date_trunc('day', first))
+               SELECT id, first, coalesce((SELECT time FROM historian_sample WHERE property_id = id AND time > last
+                                           ORDER BY time LIMIT 1), %s) FROM days""",
+            [FOR_EVER],
+        )
+        return list(cursor.fetchall())
+
+
+def _last_sequences() -> dict[str, int]:
+    """A crane's records commit in the order of their sequence, so storing one need leave no mark."""
+    with connection.cursor() as cursor:
+        cursor.execute(
+            """SELECT equipment_ptr_id::text, (SELECT coalesce(max(sequence), 0) FROM historian_taskrecord
+                                               WHERE crane_id = equipment_ptr_id) FROM plant_crane"""
+        )
+        return dict(cursor.fetchall())
+
+
+def _spans_of_new_records(last_sequences: dict[str, int]) -> list[Window]:
+    with connection.cursor() as cursor:
+        cursor.execute(
+            f"""SELECT found.* FROM unnest(%s::bigint[], %s::bigint[]) seen (crane, last), LATERAL (
+                    SELECT min(time), max({RECORD_END}) FROM historian_taskrecord
+                    WHERE crane_id = crane AND sequence > last GROUP BY date_trunc('day', time)) found""",
+            [[int(crane_id) for crane_id in last_sequences], list(last_sequences.values())],
+        )
+        return list(cursor.fetchall())
+
+
+def _earliest_sample(layout: Layout) -> datetime:
+    signals = [signal for each in layout.sections.values() for signal in (each.switch_id, each.current_id)]
+    signals += [each.state_id for each in layout.machinery.values()]
+    with connection.cursor() as cursor:
+        cursor.execute(
+            """SELECT min((SELECT time FROM historian_sample WHERE property_id = id ORDER BY time LIMIT 1))
+               FROM unnest(%s::bigint[]) id""",
+            [list(set(signals))],
+        )
+        return cursor.fetchone()[0] or FOR_EVER
+
+
+def _blind(layout: Layout) -> list[list[Any]]:
+    return [[property_id, since.isoformat()] for property_id, since in sorted(layout.blind_since.items())]
+
+
+def _closures(layout: Layout) -> list[list[Any]]:
+    return [[pk, start.isoformat(), end.isoformat(), cause] for pk, start, end, cause in sorted(layout.closures)]
+
+
+def _differing(old: list[list[Any]], new: list[list[Any]]) -> set[tuple[Any, ...]]:
+    return set(map(tuple, old)) ^ set(map(tuple, new))

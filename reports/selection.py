@@ -1,0 +1,153 @@
+"""What a reader asks of a report. Pages, API and commands all read it with the same form."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date, datetime, tzinfo
+from functools import cached_property
+from typing import Any
+
+from django import forms
+from django.db.models import Q, QuerySet
+from django.utils.translation import gettext
+from django.utils.translation import gettext_lazy as _
+
+from mes import clock
+from mes.errors import Refused
+from mes.plant.models import Calendar, Circuit, Equipment, Property, Section, plant_zone
+from mes.web.forms import DayField, PlantTimeField
+from reports.choices import DOWNTIME, LOSSES, Grouping, PeriodKind
+from reports.efficiency import chosen_sections, grouped
+from reports.models import Reason
+from reports.periods import DAY, Period, day_of, day_start, periods
+
+MOST_ROWS = 1_000_000
+PERIODS_PER_DAY = {"hour": 24, "shift": 3, "day": 1, "week": 1 / 7, "month": 1 / 30}
+ANY = [("", _("All"))]
+
+
+@dataclass(frozen=True)
+class Selection:
+    """`start` and `end` are dates of plant time, both included; `since` and `until` narrow them to an exact span."""
+
+    start: date
+    end: date
+    period: str = PeriodKind.DAY
+    by: str = Grouping.PLANT
+    section: Sequence[int] | None = None
+    circuit: Circuit | None = None
+    calendar: Calendar | None = None
+    equipment: Equipment | None = None
+    tag: Property | None = None
+    reason: Reason | None = None
+    loss: str = ""
+    cause: str = ""
+    since: datetime | None = None
+    until: datetime | None = None
+
+    @cached_property
+    def zone(self) -> tzinfo:
+        return plant_zone()
+
+    @cached_property
+    def span(self) -> Period:
+        """The part of the selection that has passed."""
+        start = self.since or day_start(self.start, self.zone)
+        end = min(self.until or day_start(self.end + DAY, self.zone), clock.now())
+        return Period(start, max(start, end))
+
+    @cached_property
+    def sections(self) -> list[Section]:
+        found = chosen_sections(self.section)
+        return [each for each in found if not self.circuit or each.rectifier_id == self.circuit.pk]
+
+    def periods(self) -> Iterator[Period]:
+        count = ((self.end - self.start).days + 1) * PERIODS_PER_DAY.get(self.period, 0)
+        if count * len(grouped(self.sections, self.by)) > MOST_ROWS:
+            message = gettext("A report has up to %(rows)d rows. Choose fewer dates, longer periods or fewer sections.")
+            raise Refused(message % {"rows": MOST_ROWS})
+        calendar = self.calendar
+        if self.period == PeriodKind.SHIFT and not calendar:
+            calendar = Calendar.objects.order_by("id").first()
+        return periods(self.period, self.start, self.end, self.zone, calendar)
+
+
+def machinery() -> QuerySet[Equipment]:
+    return Equipment.objects.filter(Q(crane__isnull=False) | Q(machine__isnull=False)).order_by("name")
+
+
+class SectionsField(forms.CharField):
+    def to_python(self, value: Any) -> Any:
+        text = super().to_python(value)
+        if text and not re.fullmatch(r"[0-9]{1,5}( *[, ] *[0-9]{1,5}){0,999}", text):
+            raise forms.ValidationError(gettext("Give section numbers, such as 1 or 1,2,4."))
+        return [int(number) for number in re.findall("[0-9]+", text)] if text else None
+
+
+class TagField(forms.CharField):
+    def to_python(self, value: Any) -> Any:
+        text = super().to_python(value)
+        if not text:
+            return None
+        # Both names may hold dots themselves.
+        matches = Q(pk=None)
+        for dot in re.finditer(r"\.", text[:122].replace("\0", "")):
+            matches |= Q(equipment__name=text[: dot.start()], name=text[dot.end() :])
+        found = None if "\0" in text else Property.objects.filter(matches).select_related("equipment").first()
+        if found is None:
+            raise forms.ValidationError(gettext("The plant has no such signal. Write it like circuit-1.current_ka."))
+        return found
+
+
+def _named(label: Any, rows: QuerySet[Any], empty_label: Any = ANY[0][1]) -> "forms.ModelChoiceField[Any]":
+    return forms.ModelChoiceField(rows, label=label, to_field_name="name", empty_label=empty_label, required=False)
+
+
+class SelectionForm(forms.Form):
+    """Holds every filter; a report keeps those that it names."""
+
+    tag = TagField(label=_("Signal"), required=False, widget=forms.TextInput({"list": "signals"}))
+    start = DayField(label=_("From"), required=False)
+    end = DayField(label=_("To"), required=False)
+    since = PlantTimeField(label=_("Exactly from"), required=False)
+    until = PlantTimeField(label=_("Exactly until"), required=False)
+    period = forms.ChoiceField(label=_("Period"), choices=PeriodKind.choices, required=False)
+    by = forms.ChoiceField(label=_("Show"), choices=Grouping.choices, required=False)
+    section = SectionsField(label=_("Sections"), required=False, widget=forms.TextInput({"size": 8}))
+    circuit = _named(_("Circuit"), Circuit.objects.order_by("name"))
+    calendar = _named(_("Shifts"), Calendar.objects.order_by("id"), _("Default"))
+    equipment = _named(_("Crane or machine"), machinery())
+    loss = forms.ChoiceField(label=_("Loss"), choices=[*ANY, *((c.value, c.label) for c in LOSSES)], required=False)
+    cause = forms.ChoiceField(label=_("Kind"), choices=[*ANY, *((c.value, c.label) for c in DOWNTIME)], required=False)
+    reason = forms.ModelChoiceField(
+        Reason.objects.order_by("name"), label=_("Reason"), empty_label=ANY[0][1], required=False
+    )
+
+    def __init__(self, given: Mapping[str, Any], filters: Sequence[str], days: int = 1) -> None:
+        """What is not given takes its default: `days` dates, up to today."""
+        values = {name: given[name] for name in filters if given.get(name) not in (None, "")}
+        today = day_of(clock.now(), plant_zone())
+        first, last = (self._date(values.get(name)) for name in ("start", "end"))
+        values.setdefault("end", max(first or today, today))
+        values.setdefault("start", (last or today) - (days - 1) * DAY)
+        super().__init__({"period": PeriodKind.DAY, "by": Grouping.PLANT} | values)
+        self.fields = {name: field for name, field in self.fields.items() if name in {*filters, "start", "end"}}
+        if "start" not in filters:
+            self.fields["start"].widget = self.fields["end"].widget = forms.HiddenInput()
+
+    def selection(self) -> Selection:
+        if not self.is_valid():
+            raise Refused(" ".join(f"{name}: {errors[0]}" for name, errors in self.errors.items()))
+        selection = Selection(**self.cleaned_data)
+        if selection.end < selection.start:
+            raise Refused(gettext("end: It must not be before the start."))
+        if selection.since and selection.until and selection.until < selection.since:
+            raise Refused(gettext("until: It must not be before the start."))
+        return selection
+
+    def _date(self, value: object) -> date | None:
+        try:
+            found: date | None = self.base_fields["start"].clean(value)
+        except forms.ValidationError:
+            return None
+        return found

@@ -1,0 +1,39 @@
+"""A report as plain text, for a terminal."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from django.utils import timezone
+
+from mes.web.formats import NO_BREAK_SPACE, UNKNOWN, percent, plant_time, quantity
+from reports.report import Column, Report
+
+
+def as_text(report: Report, given: Mapping[str, Any]) -> str:
+    """`given` holds the filters, as in the API."""
+    selection = report.form(given).selection()
+    columns, rows = report.shown_columns, list(report.rows(selection))
+    with timezone.override(selection.zone):
+        cells = [
+            [str(each.label) for each in columns],
+            *([_text(each, row[each.key]) for each in columns] for row in rows),
+        ]
+        figures = report.figures(selection, rows) if report.figures else []
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    lines = [f"{report.title}, {selection.start} to {selection.end} ({selection.zone})", ""]
+    for line in cells:
+        padded = zip(line, widths, columns, strict=True)
+        lines.append("  ".join(f"{text:{'<' if each.kind == 'text' else '>'}{width}}" for text, width, each in padded))
+    if figures:
+        lines += ["", *(f"{figure.label}: {figure.value}" for figure in figures)]
+    return "\n".join(lines).replace(NO_BREAK_SPACE, " ").replace(UNKNOWN, "-")
+
+
+def _text(column: Column, value: Any) -> str:
+    if column.kind == "share":
+        return percent(value, column.digits)
+    if column.kind == "number":
+        return quantity(value, digits=column.digits)
+    if column.kind == "time":
+        return plant_time(value)
+    return UNKNOWN if value is None else str(value)
