@@ -78,7 +78,7 @@ def parse_fault_tree(content: bytes) -> FaultTree:
 
 def _decode(content: bytes) -> str:
     # A byte-order mark outranks the declaration, which editors leave as it was when they save in another encoding.
-    encoding = json.detect_encoding(content)
+    encoding: str = json.detect_encoding(content)
     declared = re.match(rb"\s*<\?xml[^>]*encoding=[\"']([\w.-]+)", content)
     if encoding == "utf-8" and declared and not declared[1].lower().startswith(b"utf"):
         encoding = declared[1].decode()

@@ -1,0 +1,64 @@
+"""The rule-based algorithm: follow starvation upstream and blockage downstream until a station stopped by itself."""
+
+from diagnosis.engines.line.structure import EXPLAINED_SHARE, Line, Link, Stop, StopDiagnosis, Suspect, own_cause
+from diagnosis.engines.line.timelines import Span
+
+
+def diagnose_by_rules(line: Line, stop: Stop) -> StopDiagnosis:
+    """Name one cause, or none if it is unobserved."""
+    if stop.span.state not in ("starved", "blocked"):
+        return line.explain(stop, own_cause(stop))
+    cause = _follow(line, line.waited_for(stop.station, stop.span), stop.span, {stop.station})
+    return line.explain(stop, [cause] if cause else [])
+
+
+def _follow(line: Line, links: list[Link], span: Span, visited: set[str]) -> Suspect | None:
+    links = [link for link in links if link.far not in visited]
+    for rule in (_failure, _passed_on, _idleness, _sharing):
+        for link in links:
+            start = line.last_reset(link, span, span.start - link.buffer_time)
+            window = line.timelines[link.far].spans(start, span.end)
+            if cause := rule(line, link, span, window, visited):
+                return cause
+    return None
+
+
+def _longest(window: list[Span], state: str, stop: Span) -> Span | None:
+    """Return the longest stretch in this state, if together they are long enough to explain the stop."""
+    spans = [each for each in window if each.state == state]
+    enough = sum(each.seconds for each in spans) >= EXPLAINED_SHARE * stop.seconds
+    return max(spans, key=lambda each: each.seconds) if spans and enough else None
+
+
+def _failure(line: Line, link: Link, span: Span, window: list[Span], visited: set[str]) -> Suspect | None:
+    found = _longest(window, "failed", span)
+    return Suspect(link.far, "failed", found.start, found.end) if found else None
+
+
+def _passed_on(line: Line, link: Link, span: Span, window: list[Span], visited: set[str]) -> Suspect | None:
+    found = _longest(window, link.held_up, span)
+    if found is None or link.held_up in line.idle_states(link):
+        return None
+    if onward := line.onward(link):
+        return _follow(line, onward, found, visited | {link.far})
+    return Suspect(link.far, link.held_up, found.start, found.end)
+
+
+def _idleness(line: Line, link: Link, span: Span, window: list[Span], visited: set[str]) -> Suspect | None:
+    found = _longest(window, "not operating", span)
+    # A machine that waits for its first load, or stands by while another does the work, holds nobody up.
+    if found is None or (found.start == window[0].start and found.end <= span.start):
+        return None
+    others = (line.timelines[name] for name in line.alternatives(link))
+    if any(other.seconds(span.start, span.end, ("producing", "unknown")) for other in others):
+        return None
+    return Suspect(link.far, "not operating", found.start, found.end)
+
+
+def _sharing(line: Line, link: Link, span: Span, window: list[Span], visited: set[str]) -> Suspect | None:
+    if not line.timelines[link.far].seconds(span.start, span.end, ("producing",)):
+        return None
+    for rival in line.rivals(link):
+        if line.timelines[rival].seconds(window[0].start, span.end, ("producing", span.state)):
+            return Suspect(link.far, "shared", window[0].start, span.end, other=rival)
+    return None
