@@ -83,5 +83,5 @@ def _refusal(outcome: Outcome) -> Iterator[str]:
         for value, label in question.choices.items():
             flag = f"--{question.option.replace('_', '-')}"
             yield f"  {flag} {value!r}" if value == label else f"  {flag} {value}  ({label})"
-    yield from (f"  {problem}" for problem in outcome.problems)
+    yield from (f"  {problem}" for problem in outcome.problems if len(outcome.problems) > 1)
     yield from outcome.notes

@@ -11,6 +11,7 @@ from django.http.response import HttpResponseBase
 from django.utils.module_loading import module_has_submodule
 
 from mes.access.models import Role
+from mes.errors import Refused
 from mes.tables.export import Cells, csv_response, xlsx_response
 from mes.tables.header import Column
 
@@ -46,6 +47,8 @@ class Kind:
 
     def template(self, file_type: str) -> HttpResponseBase:
         assert self.example is not None
+        if file_type not in ("csv", "xlsx"):
+            raise Refused("A template's file_type is csv or xlsx.")
         header, *rows = self.example()
         return (xlsx_response if file_type == "xlsx" else csv_response)(f"{self.name}-template", header, rows)
 

@@ -2,12 +2,12 @@
 
 import hashlib
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import datetime, tzinfo
 from pathlib import Path
-from typing import IO, Literal
+from typing import IO, Any, Literal
 
 from django.db import connection, transaction
 
@@ -22,6 +22,7 @@ from mes.tables.reader import Table
 Effect = Literal["new", "changed", "unchanged"]
 MAX_ROWS = 5000
 LINES_SHOWN = 50
+FORM_OVERHEAD_BYTES = 10_000
 
 
 @dataclass
@@ -41,10 +42,10 @@ class Outcome(Findings):
     def detail(self) -> str:
         if self.question:
             return f"Nothing was imported. {self.question}"
-        if self.problems:
-            count = len(self.problems)
-            amount = f"at least {count}" if count >= MAX_PROBLEMS else count
-            return f"Nothing was imported: the file has {amount} problem{'s' if count > 1 else ''}."
+        if (count := len(self.problems)) == 1:
+            return f"Nothing was imported. {self.problems[0]}"
+        if count:
+            return f"Nothing was imported: the file has {'at least ' * (count >= MAX_PROBLEMS)}{count} problems."
         counts = ", ".join(f"{self.counts[effect]:,} {effect}" for effect in ("new", "changed", "unchanged"))
         return f"Preview, nothing saved: {counts}." if self.preview else f"Imported: {counts}."
 
@@ -120,6 +121,13 @@ def run_import(kind: Kind, path: Path, file_name: str, author: str, options: Opt
 def check_size(size_bytes: int, max_bytes: int) -> None:
     if size_bytes > max_bytes:
         raise Refused(f"The file is larger than the limit of {max_bytes // MB:,} MB. Split it.")
+
+
+def check_request_size(meta: Mapping[str, Any], kind: Kind) -> None:
+    """Refuse an upload by its declared length, before any of it is read."""
+    length = str(meta.get("CONTENT_LENGTH", ""))
+    if length.isdecimal():
+        check_size(int(length) - FORM_OVERHEAD_BYTES, kind.max_upload_bytes)
 
 
 def copy_within_limit(chunks: Iterable[bytes], file: IO[bytes], max_bytes: int) -> None:

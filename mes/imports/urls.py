@@ -1,3 +1,9 @@
-from django.urls import URLPattern
+from django.urls import path
 
-urlpatterns: list[URLPattern] = []
+from mes.imports import views
+
+urlpatterns = [
+    path("imports/", views.imports, name="imports"),
+    path("imports/<slug:name>/", views.upload, name="import-upload"),
+    path("imports/<slug:name>/<uuid:key>/", views.preview, name="import-preview"),
+]

@@ -56,8 +56,8 @@ class Problem(NamedTuple):
     message: str
 
     def __str__(self) -> str:
-        place = ", ".join(filter(None, [self.row and f"row {self.row}", self.column and f"column {self.column}"]))
-        return f"{place}: {self.message}" if place else self.message
+        column = f", column {self.column}" if self.column else ""
+        return f"Row {self.row}{column}: {self.message}" if self.row else self.message
 
 
 class TooManyProblems(Exception):

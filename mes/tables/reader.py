@@ -7,14 +7,13 @@ from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
-from zoneinfo import ZoneInfo
 
 from mes.errors import Refused
 from mes.tables import csvfile, xlsxfile
 from mes.tables.header import Column, Header, Rows, find_header, folded
 from mes.tables.numerals import decimal_mark_shown_by, read_flag, read_number
 from mes.tables.problems import Findings, Options, Question, quoted
-from mes.tables.times import WallClock, date_order_shown_by, read_time
+from mes.tables.times import WallClock, date_order_shown_by, named_zone, read_time
 
 Record = tuple[int, dict[str, Any]]
 INVISIBLE = "\ufeff\u200b\u200e\u200f\x1a\0"
@@ -30,7 +29,7 @@ class Table:
         self, path: Path, columns: Sequence[Column], zone: tzinfo, options: Options, findings: Findings
     ) -> None:
         self.columns, self.options, self.findings = list(columns), options, findings
-        self.clock = WallClock(_zone(options.timezone) if options.timezone else zone, options.repeated_hour)
+        self.clock = WallClock(named_zone(options.timezone, zone), options.repeated_hour)
         self.delimiter = ""
         with path.open("rb") as file:
             start = file.read(4)
@@ -61,6 +60,7 @@ class Table:
         """Yield each row that has no problem: its number, and its values by column name."""
         width, count = len(self.header.cells), 0
         layout = [(column, self.places.get(column.name)) for column in self.columns]
+        self._note_unread_columns()
         for count, (number, cells) in enumerate(self.rows(), 1):
             if max_rows and count > max_rows:
                 raise Refused(f"The table has more rows than the limit of {max_rows:,}. Split the file.")
@@ -125,6 +125,14 @@ class Table:
             return moment.replace(tzinfo=UTC)
         series: Hashable = (self._place, *(self._cells[place] for place in self._series_places))
         return self.clock.to_utc(moment, series)
+
+    def _note_unread_columns(self) -> None:
+        """One of them may be an optional column under a name of the person's own."""
+        taken = {*self.places.values(), self._date_place}
+        unread = [quoted(cell) for place, cell in enumerate(self.header.cells) if folded(cell) and place not in taken]
+        absent = [column.name for column in self.columns if column.name not in self.places]
+        if unread and absent:
+            self.findings.note(f"Columns not read: {', '.join(unread[:12])}. Columns not found: {', '.join(absent)}.")
 
     def _open_csv(self, path: Path) -> tuple[Callable[[], Rows], Header]:
         encoding = csvfile.encoding_of(path, self.options.encoding, self.findings)
@@ -215,10 +223,3 @@ def _is_clock(cell: object) -> bool:
 
 def _named(sheets: list[str]) -> dict[str, str]:
     return {name: name for name in sheets}
-
-
-def _zone(name: str) -> tzinfo:
-    try:
-        return UTC if name.upper() == "UTC" else ZoneInfo(name)
-    except (KeyError, ValueError, OSError) as error:
-        raise Refused(f"{quoted(name)} is not a time zone; name one such as UTC or Europe/Helsinki.") from error

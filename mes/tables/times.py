@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Hashable
 from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
+from zoneinfo import ZoneInfo
 
 from mes.errors import Refused
 from mes.tables.problems import Question, quoted
@@ -52,6 +53,13 @@ def date_order_shown_by(text: str) -> str:
         return ""
     first, second = int(found[1]), int(found[3])
     return "day-first" if second <= 12 < first <= 31 else "month-first" if first <= 12 < second <= 31 else ""
+
+
+def named_zone(name: str, default: tzinfo) -> tzinfo:
+    try:
+        return default if not name else UTC if name.upper() == "UTC" else ZoneInfo(name)
+    except (KeyError, ValueError, OSError) as error:
+        raise Refused(f"{quoted(name)} is not a time zone; name one such as UTC or Europe/Helsinki.") from error
 
 
 class WallClock:

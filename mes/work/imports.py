@@ -62,7 +62,7 @@ def _load(job: Job) -> None:
         for row, values in job.table([equipment, *DETAILS]).records(MAX_ROWS)
     ]
     listed = {tuple(values.values()) for _row, values in records}
-    planned = defaultdict(list)
+    planned: dict[tuple[object, object], list[WorkRequest]] = defaultdict(list)
     starts = {values["start"] for _row, values in records}
     maintenance = WorkRequest.objects.filter(definition__work_type=WorkType.MAINTENANCE, start__in=starts)
     for request in maintenance.select_related("equipment"):

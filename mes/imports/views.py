@@ -1,0 +1,131 @@
+"""The import pages: choose a kind, upload a file, check its preview, import it."""
+
+from typing import Any
+from uuid import UUID
+
+from django.contrib import messages
+from django.http import Http404, HttpRequest, HttpResponse
+from django.shortcuts import redirect
+from django.utils.translation import gettext
+from django.utils.translation import gettext_lazy as _
+from django.views.decorators.csrf import csrf_exempt, csrf_protect
+
+from mes import clock
+from mes.access.models import AuditEntry, User
+from mes.access.permissions import role_required
+from mes.errors import Refused
+from mes.imports.forms import OptionsForm, UploadForm
+from mes.imports.kinds import Kind, all_kinds
+from mes.imports.running import Outcome, check_request_size, run_import
+from mes.imports.uploads import keep_upload, upload_path
+from mes.tables.problems import Options
+from mes.web.pages import render_page
+from mes.web.tables import BadgeColumn, Column, Table, TimeColumn
+from mes.work.b2mml.exports import RECENT
+from mes.work.choices import OPEN_REQUEST_STATUSES
+from mes.work.models import WorkRequest, WorkResponse
+
+EFFECTS = {"new": _("New"), "changed": _("Changed"), "unchanged": _("Unchanged")}
+
+
+class PastImportTable(Table):
+    rows_per_page = 15
+    time = TimeColumn(_("Time"))
+    author = Column(_("By"))
+    subject = Column(_("File"))
+    detail = Column(_("Result"), orderable=False)
+
+    def render_detail(self, value: str) -> str:
+        return value.partition(" SHA-256")[0]
+
+
+class ProblemTable(Table):
+    row = Column(_("Row"))
+    column = Column(_("Column"))
+    message = Column(_("Problem"))
+
+
+def imports(request: HttpRequest) -> Any:
+    past = AuditEntry.objects.filter(action="import").order_by("-id")
+    kinds = [
+        (kind, isinstance(request.user, User) and request.user.has_role(kind.role)) for kind in all_kinds().values()
+    ]
+    table = PastImportTable(past, empty_text=_("Nothing has been imported yet."))
+    context = {
+        "title": _("Imports"),
+        "kinds": kinds,
+        "imports": table,
+        "any_open": WorkRequest.objects.filter(status__in=OPEN_REQUEST_STATUSES).exists(),
+        "any_recent": WorkResponse.objects.filter(updated_at__gte=clock.now() - RECENT).exists(),
+    }
+    return render_page(request, "imports/kinds.html", context)
+
+
+@csrf_exempt
+def upload(request: HttpRequest, name: str) -> HttpResponse:
+    """The CSRF check reads the whole upload, so here it comes after the check of the size."""
+    kind = _kind(name)
+    check_request_size(request.META, kind)
+    return role_required(kind.role)(csrf_protect(_upload))(request, kind)
+
+
+def preview(request: HttpRequest, name: str, key: UUID) -> HttpResponse:
+    kind = _kind(name)
+    return role_required(kind.role)(_preview)(request, kind, key)
+
+
+def _upload(request: HttpRequest, kind: Kind) -> Any:
+    form = UploadForm(kind, *((request.POST, request.FILES) if request.method == "POST" else ()))
+    if form.is_valid():
+        file = form.cleaned_data["file"]
+        key = keep_upload(file.chunks())
+        request.session[f"upload {key}"] = file.name
+        return redirect("import-preview", kind.name, key)
+    return render_page(request, "imports/upload.html", {"title": kind.title, "kind": kind, "form": form})
+
+
+def _preview(request: HttpRequest, kind: Kind, key: UUID) -> Any:
+    """The options travel in the address, so that what is imported is what was previewed."""
+    file_name, path = request.session.get(f"upload {key}"), upload_path(key)
+    if file_name is None or not path.exists():
+        messages.warning(request, gettext("That file has been imported already, or is no longer kept."))
+        return redirect("import-upload", kind.name)
+    form = OptionsForm(request.GET)
+    if not form.is_valid():
+        raise Refused(gettext("The address holds a reading option that does not exist."))
+    options, author = Options(**form.cleaned_data), request.user.get_username()
+    outcome = run_import(kind, path, file_name, author, options, preview=request.method != "POST")
+    if outcome.ok and not outcome.preview:
+        path.unlink(missing_ok=True)
+        del request.session[f"upload {key}"]
+        messages.success(request, f"{file_name}. {outcome.detail}")
+        return redirect("imports")
+    asked = outcome.question.option if outcome.question else ""
+    context = {
+        "title": kind.title,
+        "kind": kind,
+        "file_name": file_name,
+        "outcome": outcome,
+        "counts": [(label, outcome.counts[effect]) for effect, label in EFFECTS.items()],
+        "shortened": len(outcome.lines) < outcome.counts.total(),
+        "options": form,
+        "answered": {option: value for option, value in form.cleaned_data.items() if value and option != asked},
+        "form": UploadForm(kind),
+        "problems": ProblemTable([problem._asdict() for problem in outcome.problems], orderable=False),
+        "preview": _lines_table(outcome),
+    }
+    return render_page(request, "imports/preview.html", context)
+
+
+def _lines_table(outcome: Outcome) -> Table:
+    names = [name for name in (outcome.lines or [{}])[0] if any(line[name] for line in outcome.lines)]
+    columns = [(name, Column(name.replace("_", " ").capitalize())) for name in names if name != "effect"]
+    effect = BadgeColumn(_("Effect"), tones={EFFECTS["new"]: "active", EFFECTS["changed"]: "warning"})
+    lines = [line | {"effect": str(EFFECTS[line["effect"]])} for line in outcome.lines]
+    return Table(lines, extra_columns=[*columns, ("effect", effect)], orderable=False)
+
+
+def _kind(name: str) -> Kind:
+    if name not in all_kinds():
+        raise Http404
+    return all_kinds()[name]

@@ -1,0 +1,89 @@
+"""The three B2MML exports and their filters, for the API and the command line alike."""
+
+from datetime import timedelta
+from typing import IO, Any
+
+from django.db.models import Q
+from rest_framework import serializers
+
+from mes import clock
+from mes.plant.models import Equipment
+from mes.work.b2mml import writing
+from mes.work.choices import OPEN_REQUEST_STATUSES, RequestStatus, WorkType
+from mes.work.models import WorkRequest, WorkResponse
+
+RECENT = timedelta(days=7)
+
+
+class Export(serializers.Serializer[None]):
+    """Its fields are the filters."""
+
+    name: str
+    equipment = serializers.SlugRelatedField(
+        "name", queryset=Equipment.objects.all(), required=False, help_text="Only this equipment, by name."
+    )
+
+    def write(self, file: IO[bytes]) -> bool:
+        """Write the document, or return False if it would be empty."""
+        raise NotImplementedError
+
+    def _given(self, **lookups: str) -> dict[str, Any]:
+        return {lookup: self.validated_data[name] for name, lookup in lookups.items() if name in self.validated_data}
+
+
+class EquipmentExport(Export):
+    """The equipment hierarchy with its classes and properties, as B2MML V7."""
+
+    name = "equipment"
+
+    def write(self, file: IO[bytes]) -> bool:
+        top = self.validated_data.get("equipment")
+        return writing.write_equipment(file, Equipment.objects.filter(retired=False), top)
+
+
+class WorkExport(Export):
+    work_type = serializers.ChoiceField(WorkType.choices, required=False)
+    start = serializers.DateTimeField(required=False, help_text="Only work that ends after this time.")
+    end = serializers.DateTimeField(required=False, help_text="Only work that starts before this time.")
+
+    def _in_span(self) -> Q:
+        start = self.validated_data.get("start")
+        going_on = Q(end__gt=start) | Q(start__gte=start) | Q(end=None) if start else Q()
+        return going_on & Q(**self._given(end="start__lt"))
+
+
+class ScheduleExport(WorkExport):
+    """Work requests as a B2MML V7 work schedule: every open one, unless filtered."""
+
+    name = "work-schedule"
+    status = serializers.ChoiceField(RequestStatus.choices, required=False, help_text="In place of the open ones.")
+
+    def write(self, file: IO[bytes]) -> bool:
+        status = self.validated_data.get("status")
+        requests = WorkRequest.objects.filter(
+            self._in_span(),
+            status__in=[status] if status else OPEN_REQUEST_STATUSES,
+            **self._given(work_type="definition__work_type"),
+        )
+        if equipment := self.validated_data.get("equipment"):
+            requests = requests.filter(Q(equipment=equipment) | Q(requirements__equipment=equipment)).distinct()
+        return writing.write_schedule(file, requests)
+
+
+class PerformanceExport(WorkExport):
+    """Work responses as B2MML V7 work performance: those that changed in the last 7 days, unless times are given."""
+
+    name = "work-performance"
+    changed_since = serializers.DateTimeField(required=False, help_text="Only responses that changed since this time.")
+
+    def write(self, file: IO[bytes]) -> bool:
+        given = self.validated_data
+        responses = WorkResponse.objects.filter(self._in_span(), **self._given(changed_since="updated_at__gte"))
+        if not given.keys() & {"start", "end", "changed_since"}:
+            responses = responses.filter(updated_at__gte=clock.now() - RECENT)
+        if work_type := given.get("work_type"):
+            outside_programs = Q(request=None) if work_type == WorkType.PRODUCTION else Q()
+            responses = responses.filter(Q(request__definition__work_type=work_type) | outside_programs)
+        if equipment := given.get("equipment"):
+            responses = responses.filter(Q(equipment=equipment) | Q(request__requirements__equipment=equipment))
+        return writing.write_performance(file, responses.distinct())

@@ -1,0 +1,132 @@
+"""Corrects what the sections hold from a table."""
+
+import re
+from dataclasses import replace
+from datetime import timedelta
+
+from django.utils.translation import gettext_lazy as _
+
+from mes import clock
+from mes.errors import Refused
+from mes.imports.kinds import Kind
+from mes.imports.names import Names
+from mes.imports.running import MAX_ROWS, Job
+from mes.plant.models import Section
+from mes.tables.export import Cells
+from mes.tables.header import Column
+from mes.tables.problems import quoted
+from mes.tables.reader import Table
+from scheduling.state.corrections import Entry, correct_sections, entry_problem
+from scheduling.state.sections import section_states
+
+CELL_RUN = re.compile(r"([0-9]{1,3})(?:[-–]([0-9]{1,3}))?")
+
+
+def _cells(table: Table, cell: object) -> list[int]:
+    runs = [CELL_RUN.fullmatch(part) for part in re.split(r"[,;\s]+", re.sub(r"\s*([-–])\s*", r"\1", str(cell)))]
+    if not all(runs):
+        raise Refused(f"{quoted(cell)} is not a list of cells such as 1-8, 12. Did the spreadsheet make it a date?")
+    ends = [sorted([int(run[1]), int(run[2] or run[1])]) for run in runs if run]
+    return sorted({number for first, last in ends for number in range(first, last + 1)})
+
+
+SECTION = Column("section", "The section's number.", Table.text, ("section number", "section no"))
+FIGURES = [
+    Column("crop", "Which crop of the anode cycle it holds, from 1.", Table.whole, ("crop number",), required=False),
+    Column(
+        "crop_started",
+        "When that crop went in.",
+        Table.time,
+        ("crop start", "started", "start", "last harvest"),
+        required=False,
+    ),
+    Column("anode_used_hours", "The anodes' hours before this crop.", Table.number, ("anode hours",), required=False),
+    Column("last_anode_task", "The last anode change: task 10, 11, 12 or 16.", Table.whole, required=False),
+]
+# Not `cells`: in a planner's own sheet, that is how many the section has.
+SCOPE = [
+    Column("only_cells", "The cells that the row is about, such as 1-8, 12; else all.", _cells, required=False),
+    Column("pull", "In electrowinning, the third that the row is about; else all.", Table.whole, required=False),
+]
+
+
+def section_column() -> Column:
+    """Return the column, reading each cell as one of the plant's present sections."""
+    names = Names("section", Section.objects.filter(retired=False))
+    return replace(SECTION, read=lambda table, cell: names.find(table.text(cell)))
+
+
+def _load(job: Job) -> None:
+    table = job.table([section_column(), *FIGURES, *SCOPE])
+    if not any(column.name in table.places for column in FIGURES):
+        raise Refused(f"The table needs at least one of the columns {', '.join(column.name for column in FIGURES)}.")
+    states = {state.number: state for state in section_states()}
+    entries: dict[int, Entry] = {}
+    claimed: dict[tuple[int, int, int], int] = {}
+    for row, values in table.records(MAX_ROWS):
+        figures = {column.name: values[column.name] for column in FIGURES}
+        entry = Entry(values["section"].number, **figures, cells=values["only_cells"] or (), pull=values["pull"] or 0)
+        if all(value is None for value in figures.values()):
+            job.outcome.note("Rows with no figures were passed over.")
+            continue
+        state = states[entry.section]
+        if problem := entry_problem(entry, state):
+            # One value at a time shows which column is at fault.
+            parts = {name: {name: value} for name, value in figures.items()}
+            parts |= {"only_cells": {"cells": entry.cells}, "pull": {"pull": entry.pull}}
+            faulty = (
+                name for name, part in parts.items() if entry_problem(Entry(entry.section, **part), state) == problem
+            )
+            column = "section" if entry_problem(Entry(entry.section), state) else next(faulty, "")
+            job.outcome.problem(row, column, f"{problem[0].upper()}{problem[1:]}.")
+            continue
+        pulls = [entry.pull] if entry.pull else state.rules.pulls
+        places = [
+            (entry.section, pull, cell) for pull in pulls for cell in entry.cells or range(1, state.rules.cells + 1)
+        ]
+        earlier = next((claimed[place] for place in places if place in claimed), None)
+        if earlier is None:
+            entries[row] = entry
+            claimed |= dict.fromkeys(places, row)
+        elif entries[earlier] != entry:
+            job.outcome.problem(row, "section", f"Row {earlier} covers the same cells of section {entry.section}.")
+    if entries and job.outcome.ok:
+        _correct(job, entries)
+
+
+def _correct(job: Job, entries: dict[int, Entry]) -> None:
+    changes = correct_sections(list(entries.values()), job.author, f"Imported from {job.file_name}")
+    for row, change in zip(entries, changes, strict=True):
+        if change.changed and change.warning:
+            job.outcome.note(f"Row {row}: {change.warning}")
+        job.did(
+            "unchanged" if not change.changed else "changed" if change.before.known else "new",
+            row,
+            section=change.entry.section,
+            only_cells=", ".join(map(str, change.entry.cells)),
+            pull=change.entry.pull or None,
+            crop_before=change.before.crop,
+            started_before=change.before.crop_started,
+            crop=change.after.crop,
+            crop_started=change.after.crop_started,
+            anode_used_hours=change.entry.anode_used_hours,
+            last_anode_task=change.entry.last_anode_task,
+        )
+
+
+def _example() -> list[Cells]:
+    """Every section has a row; only the first is filled in, and rows left empty change nothing."""
+    first, *others = Section.objects.filter(retired=False).order_by("number").values_list("number", flat=True) or [1]
+    started = (clock.now() - timedelta(days=3)).replace(minute=0, second=0, microsecond=0)
+    header = [column.name for column in (SECTION, *FIGURES, *SCOPE)]
+    return [header, [first, 1, started], *([number] for number in others)]
+
+
+SECTION_STATE = Kind(
+    "section-state",
+    _("Section state"),
+    _("Say which crop each section holds, and since when."),
+    _load,
+    [SECTION, *FIGURES, *SCOPE],
+    _example,
+)
