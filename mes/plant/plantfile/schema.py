@@ -50,6 +50,9 @@ class PlanningSpec(Table):
     replan_every_hours: Number = Field(default=24.0, ge=1, le=10_000)
     frozen_hours: Number = Field(default=2.0, ge=0, le=48)
     switching_minutes: Whole = Field(default=20, ge=0, le=600)
+    max_bypassed: Annotated[Whole, Field(ge=1, le=1000)] | None = None
+    replan_delay_minutes: Number = Field(default=2.0, ge=0, le=600)
+    repair_hours: Number = Field(default=8.0, ge=0.25, le=1000)
     weights: WeightsSpec = WeightsSpec()
 
 

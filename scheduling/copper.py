@@ -1,0 +1,13 @@
+"""Faraday's law, for cathodes and for anodes."""
+
+KG_PER_KAH = 1.1854
+
+
+def copper_kg(charge_kah: float, current_efficiency: float) -> float:
+    """The copper that one cell plates."""
+    return KG_PER_KAH * charge_kah * current_efficiency
+
+
+def scrap_share(plated_kg: float, cathodes_per_cell: int, anode_mass_kg: float) -> float:
+    """What is left of a cell's anodes, which are one more than its cathodes."""
+    return max(0.0, 1 - plated_kg / ((cathodes_per_cell + 1) * anode_mass_kg))

@@ -1,0 +1,12 @@
+from typing import Any
+
+from mes.runtime.commands import DatabaseCommand
+from scheduling.models import Crop
+from scheduling.state.refresh import rebuild
+
+
+class Command(DatabaseCommand):
+    help = "Work out every section's state and crops again from the facts."
+
+    def handle(self, *args: Any, **options: Any) -> None:
+        self.stdout.write(f"Rebuilt {rebuild()} sections, with {Crop.objects.count():,} crops.")

@@ -1,0 +1,266 @@
+"""Facts that people add, the state derived from all facts, and plan versions."""
+
+from datetime import timedelta
+
+from django.db import models
+from django.utils import timezone
+
+from cranes.models import Program
+from mes import clock
+from mes.plant.models import Circuit, Crane, Equipment, Section
+from mes.work.models import WorkRequest, WorkResponse
+from scheduling.choices import PLAN_TONES, HarvestStatus, PlanKind, PlanStatus, Source
+
+PULL_HELP = "The third of an electrowinning section, 1 to 3; 0 in refining."
+
+
+class Correction(models.Model):
+    """What a person says a section held at `recorded_at`. A null value leaves that figure as it was."""
+
+    section = models.ForeignKey(Section, models.PROTECT, related_name="corrections")
+    cells = models.JSONField(default=list, help_text="Empty means all.")
+    pull = models.PositiveSmallIntegerField(default=0, help_text="One third of an electrowinning section; 0 for all.")
+    crop = models.PositiveSmallIntegerField(null=True)
+    crop_started = models.DateTimeField(null=True)
+    anode_used_hours = models.FloatField(null=True, help_text="The growth of earlier crops on these anodes.")
+    last_anode_task = models.PositiveSmallIntegerField(null=True)
+    author = models.CharField(max_length=150)
+    reason = models.CharField(max_length=500)
+    recorded_at = models.DateTimeField(default=clock.now)
+
+    def __str__(self) -> str:
+        return f"correction {self.pk}"
+
+
+class Outage(models.Model):
+    """A span in which a section is out of service."""
+
+    section = models.ForeignKey(Section, models.PROTECT, related_name="outages")
+    start = models.DateTimeField()
+    end = models.DateTimeField(null=True, help_text="None while it lasts.")
+    emptied = models.BooleanField(default=True, help_text="Its electrodes were taken out, so it returns with new ones.")
+    loading = models.ForeignKey(WorkRequest, models.PROTECT, null=True, related_name="+")
+    reason = models.CharField(max_length=500)
+    author = models.CharField(max_length=150)
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["section"], condition=models.Q(end=None), name="one_open_outage"),
+            models.CheckConstraint(condition=models.Q(end__gte=models.F("start")), name="outage_ends_after_start"),
+        ]
+
+    def __str__(self) -> str:
+        return f"outage {self.pk}"
+
+
+class Reduction(models.Model):
+    """A span of reduced current. Where several overlap, the lowest counts."""
+
+    circuit = models.ForeignKey(Circuit, models.PROTECT, null=True, related_name="+", help_text="None means all.")
+    start = models.DateTimeField()
+    end = models.DateTimeField()
+    percent = models.PositiveSmallIntegerField(help_text="Of nominal current; 0 is a production pause.")
+    reason = models.CharField(max_length=500, blank=True)
+    author = models.CharField(max_length=150)
+
+    class Meta:
+        constraints = [
+            models.CheckConstraint(condition=models.Q(end__gt=models.F("start")), name="reduction_ends_after_start")
+        ]
+
+    def __str__(self) -> str:
+        return f"reduction {self.pk}"
+
+
+class Failure(models.Model):
+    """A span in which a crane or machine is broken down."""
+
+    equipment = models.ForeignKey(Equipment, models.PROTECT, related_name="failures")
+    start = models.DateTimeField(default=clock.now)
+    expected_end = models.DateTimeField(null=True)
+    end = models.DateTimeField(null=True, help_text="None while it lasts.")
+    reason = models.CharField(max_length=500)
+    author = models.CharField(max_length=150)
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["equipment"], condition=models.Q(end=None), name="one_open_failure")
+        ]
+
+    def __str__(self) -> str:
+        return f"failure {self.pk}"
+
+
+class Pin(models.Model):
+    """A start that the planner must keep. A section's pins, in order of time, hold its next harvests."""
+
+    section = models.ForeignKey(Section, models.PROTECT, related_name="pins")
+    pull = models.PositiveSmallIntegerField(default=0, help_text=PULL_HELP)
+    start = models.DateTimeField()
+    author = models.CharField(max_length=150)
+    created_at = models.DateTimeField(default=clock.now)
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["section", "pull", "start"], name="pin_once")]
+
+    def __str__(self) -> str:
+        return f"pin {self.pk}"
+
+
+class Plan(models.Model):
+    """One planning run, and the version that it yields."""
+
+    kind = models.CharField(max_length=10, choices=PlanKind, default=PlanKind.SOLVED)
+    status = models.CharField(max_length=12, choices=PlanStatus, default=PlanStatus.QUEUED, db_index=True)
+    author = models.CharField(max_length=150)
+    reason = models.TextField()
+    arguments = models.JSONField(default=dict)
+    based_on = models.ForeignKey("self", models.SET_NULL, null=True, related_name="+", help_text="The plan in force.")
+    origin = models.DateTimeField(null=True, help_text="The problem's minute 0.")
+    problem = models.JSONField(default=dict)
+    answer = models.JSONField(default=list, help_text="The solver's harvests, as they came.")
+    premises = models.JSONField(default=dict, help_text="What must still hold when it is published.")
+
+    attempts = models.PositiveSmallIntegerField(default=0)
+    heard_at = models.DateTimeField(default=timezone.now, help_text="In real time: its last sign of life.")
+    progress = models.FloatField(default=0, help_text="From 0 to 1.")
+    log = models.TextField(blank=True)
+    error = models.TextField(blank=True)
+    cost = models.FloatField(null=True, help_text="The best so far, while it runs.")
+    parts = models.JSONField(default=dict, help_text="Cell-hours of idle, under, over and move.")
+    notes = models.JSONField(default=list, help_text="Sections left out and bottlenecks, each a sentence.")
+
+    created_at = models.DateTimeField(default=clock.now)
+    started_at = models.DateTimeField(null=True)
+    finished_at = models.DateTimeField(null=True)
+    published_at = models.DateTimeField(null=True)
+    published_by = models.CharField(max_length=150, blank=True)
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(
+                fields=["status"], condition=models.Q(status=PlanStatus.PUBLISHED), name="one_published_plan"
+            )
+        ]
+
+    def __str__(self) -> str:
+        return f"plan {self.pk}"
+
+    @property
+    def tone(self) -> str:
+        return PLAN_TONES[self.status]
+
+
+def published_plan() -> Plan | None:
+    return Plan.objects.defer("problem", "answer").filter(status=PlanStatus.PUBLISHED).first()
+
+
+class PlannedHarvest(models.Model):
+    plan = models.ForeignKey(Plan, models.CASCADE, related_name="harvests")
+    section = models.ForeignKey(Section, models.PROTECT, related_name="planned_harvests")
+    pull = models.PositiveSmallIntegerField(default=0, help_text=PULL_HELP)
+    crop = models.PositiveSmallIntegerField(null=True, help_text="From 1; none in an outside schedule.")
+    task = models.PositiveSmallIntegerField(null=True, help_text="None leaves it to the section's state.")
+    cells = models.JSONField(default=list, help_text="Empty means all.")
+    crane = models.ForeignKey(Crane, models.PROTECT, related_name="planned_harvests")
+    machines = models.JSONField(default=list)
+    start = models.DateTimeField()
+    end = models.DateTimeField()
+    growth_hours = models.FloatField(null=True)
+    target_hours = models.FloatField(null=True)
+    reason = models.TextField(blank=True, help_text="Why it is off its target.")
+    pinned = models.BooleanField(default=False)
+    fixed = models.BooleanField(default=False, help_text="Its program was running, sent or frozen already.")
+    status = models.CharField(max_length=10, choices=HarvestStatus, default=HarvestStatus.PLANNED)
+    note = models.TextField(blank=True, help_text="Why it was not done as planned.")
+    program = models.ForeignKey(Program, models.PROTECT, null=True, related_name="planned_harvests")
+
+    class Meta:
+        ordering = ["start", "id"]
+
+    def __str__(self) -> str:
+        return f"planned harvest {self.pk}"
+
+    @property
+    def duration(self) -> timedelta:
+        return self.end - self.start
+
+
+class Disruption(models.Model):
+    """A reason to plan again, until a run takes it up."""
+
+    reason = models.CharField(max_length=500)
+    author = models.CharField(max_length=150)
+    key = models.CharField(max_length=100, blank=True, help_text="Keeps a lasting cause from counting twice.")
+    time = models.DateTimeField(default=clock.now)
+    taken_up = models.BooleanField(default=False, db_index=True)
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["key"], condition=~models.Q(key=""), name="disruption_once")]
+
+    def __str__(self) -> str:
+        return self.reason
+
+
+class StandingCrops(models.Manager["Crop"]):
+    def get_queryset(self) -> models.QuerySet["Crop"]:
+        return super().get_queryset().filter(withdrawn=False)
+
+
+class Crop(models.Model):
+    """A harvested crop. It is derived, but keeps its id: one that later evidence undoes is withdrawn, not deleted."""
+
+    section = models.ForeignKey(Section, models.PROTECT, related_name="crops")
+    pull = models.PositiveSmallIntegerField(default=0, help_text=PULL_HELP)
+    cells = models.JSONField()
+    cell_count = models.PositiveSmallIntegerField()
+    crop = models.PositiveSmallIntegerField(null=True, help_text="From 1.")
+    task = models.PositiveSmallIntegerField(null=True)
+    started_at = models.DateTimeField(null=True)
+    harvested_at = models.DateTimeField(db_index=True)
+    harvest_ended_at = models.DateTimeField()
+    growth_kah = models.FloatField(null=True, help_text="Per cell.")
+    growth_hours = models.FloatField(null=True, help_text="At nominal current.")
+    target_hours = models.FloatField(null=True)
+    anode_cycle = models.PositiveIntegerField(help_text="Counts the section's sets of anodes from 1.")
+    anode_age_hours = models.FloatField(null=True, help_text="At the harvest, in hours at nominal current.")
+    cathode_mass_kg = models.FloatField(null=True, help_text="Predicted, for all its cells.")
+    scrap = models.FloatField(null=True, help_text="From 0 to 1; only where the anodes came out.")
+    source = models.CharField(max_length=10, choices=Source)
+    confirmed = models.BooleanField()
+    response = models.ForeignKey(WorkResponse, models.SET_NULL, null=True, related_name="crops")
+    planned_harvest = models.ForeignKey(PlannedHarvest, models.SET_NULL, null=True, related_name="crops")
+    withdrawn = models.BooleanField(default=False)
+    updated_at = models.DateTimeField(default=timezone.now, db_index=True, help_text="In real time.")
+
+    objects = StandingCrops()
+    with_withdrawn = models.Manager()  # noqa: DJ012
+
+    def __str__(self) -> str:
+        return f"crop {self.pk}"
+
+
+class FoldedState(models.Model):
+    """A section's facts, folded up to `as_of`. Read it through `scheduling.state.sections.section_states`."""
+
+    section = models.OneToOneField(Section, models.PROTECT, primary_key=True, related_name="folded")
+    as_of = models.DateTimeField()
+    snapshot = models.JSONField()
+    checkpoint_at = models.DateTimeField(null=True)
+    checkpoint = models.JSONField(null=True, help_text="The fold at an earlier, quiet moment, to carry on from.")
+    switched_at = models.DateTimeField(null=True, help_text="The newest bypass sample that it has seen.")
+    folded_at = models.DateTimeField(default=timezone.now, help_text="In real time.")
+    rebuilt_at = models.DateTimeField(help_text="In real time: when it was last folded from the first fact.")
+
+    def __str__(self) -> str:
+        return f"state of {self.section_id}"
+
+
+class Watermark(models.Model):
+    """What the sweep saw last time, by topic."""
+
+    topic = models.CharField(max_length=30, primary_key=True)
+    seen = models.JSONField(default=dict)
+
+    def __str__(self) -> str:
+        return self.topic

@@ -1,0 +1,168 @@
+"""Reads the solver's answer back as planned harvests, each with its reason, and names the bottleneck."""
+
+import re
+from collections import Counter, defaultdict
+from datetime import datetime, timedelta, tzinfo
+from typing import Any
+
+from scheduling.models import Plan, PlannedHarvest
+from scheduling.planning.closures import day_name, time_name
+from scheduling.planning.problem import MINUTE, LiveProblem
+
+Entry = dict[str, Any]
+ON_TARGET_MINUTES = 30
+BOTTLENECK_SHARE = 0.9
+MINUTES_IN_TEXT = re.compile(r"(at minute|from minute|for minutes|pinned to|free from) (\d{1,8})(?:–(\d{1,8}))?")
+
+
+def in_plant_time(text: str, origin: datetime, zone: tzinfo) -> str:
+    """The solver and the checker speak of minutes from the origin; a person wants dates."""
+
+    def dates(match: re.Match[str]) -> str:
+        times = (time_name(origin + int(minute) * MINUTE, zone) for minute in match.groups()[1:] if minute)
+        return f"{match[1].replace('for minutes', 'from').removesuffix(' minute')} {' to '.join(times)}"
+
+    return MINUTES_IN_TEXT.sub(dates, text)
+
+
+def planned_harvests(plan: Plan, live: LiveProblem, entries: list[Entry]) -> list[PlannedHarvest]:
+    committed = {each.program.pk: each for each in live.commitments}
+    harvests = []
+    for old in live.pending:
+        if held := committed.get(old.program_id or 0):
+            kept = {field.attname: getattr(old, field.attname) for field in old._meta.fields if not field.primary_key}
+            start = held.program.started_at or held.start
+            harvests.append(
+                PlannedHarvest(**kept | {"plan_id": plan.pk, "fixed": True, "start": start, "end": held.end})
+            )
+    cranes = {crane.name: crane for crane in live.fleet.cranes.values()}
+    machines = {machine.name for machine in live.fleet.machines.values()}
+    explainer = _Explainer(live, entries)
+    for section in live.document["sections"]:
+        unit, own = live.units[section["id"]], explainer.by_section[section["id"]]
+        for turn, (entry, task) in enumerate(zip(own, unit.tasks(len(own)), strict=True)):
+            harvests.append(
+                PlannedHarvest(
+                    plan=plan,
+                    section=unit.state.section,
+                    pull=unit.pull,
+                    crop=entry["crop"] + 1,
+                    task=task,
+                    cells=unit.cells if turn == 0 and len(unit.cells) < unit.state.rules.cells else [],
+                    crane=next(cranes[name] for name in entry["uses"] if name in cranes),
+                    machines=[name for name in entry["uses"] if name in machines],
+                    start=live.time(entry["start"]),
+                    end=live.time(entry["end"]),
+                    growth_hours=entry["growth"] / 60,
+                    target_hours=entry["target"] / 60,
+                    reason=explainer.reason(section, turn),
+                    pinned=turn < len(section["pinned"]),
+                )
+            )
+    return sorted(harvests, key=lambda harvest: harvest.start)
+
+
+def bottleneck_notes(live: LiveProblem, entries: list[Entry]) -> list[str]:
+    """Looks at the time until each section has had its first harvest, which the end of the plan does not thin out."""
+    sections = {section["id"]: section for section in live.document["sections"]}
+    waits = [_waiting_minutes(sections[entry["section"]], entry) for entry in entries]
+    until = max({entry["section"]: entry["end"] for entry in sorted(entries, key=lambda e: -e["start"])}.values())
+    booked: Counter[str] = Counter()
+    for entry in entries:
+        for name in entry["uses"]:
+            booked[name] += max(min(entry["end"], until) - entry["start"], 0)
+    first = min(entry["start"] for entry in entries)
+    shares = {}
+    for name, minutes in booked.items():
+        spans = live.document["resources"][name]["open"]
+        shares[name] = minutes / max(sum(max(min(closes, until) - max(opens, first), 0) for opens, closes in spans), 1)
+    most = max(shares.values())
+    if sum(waits) < 60 and (most < BOTTLENECK_SHARE or until - first < 24 * 60):
+        return []
+    busiest = sorted(name for name, share in shares.items() if share > most - 0.005)
+    names = dict.fromkeys("the cap on bypassed sections" if name in live.places else name for name in busiest)
+    note = f"Bottleneck: {' and '.join(names)}, booked for {most:.0%} of the open time until "
+    note += f"{day_name(live.time(until), live.plant.zone)}."
+    if sum(waits) >= 60:
+        note += f" {sum(wait > 0 for wait in waits)} harvests wait past their limit, {sum(waits) / 60:.0f} h in all."
+    return [note]
+
+
+def _waiting_minutes(section: Entry, entry: Entry) -> float:
+    quickest = min(mode["minutes"] for mode in section["modes"][entry["kind"]])
+    return float(entry["idle"] - (entry["end"] - entry["start"] - quickest))
+
+
+class _Explainer:
+    """Finds what stands in the way at the time when a harvest would be exactly on target."""
+
+    def __init__(self, live: LiveProblem, entries: list[Entry]) -> None:
+        self.live = live
+        self.by_section: dict[str, list[Entry]] = defaultdict(list)
+        self.by_resource: dict[str, list[Entry]] = defaultdict(list)
+        for entry in sorted(entries, key=lambda entry: entry["start"]):
+            self.by_section[entry["section"]].append(entry)
+            for name in entry["uses"]:
+                self.by_resource[name].append(entry)
+        self.shifts = {name: live.shifts(name) for name in self.by_resource}
+
+    def reason(self, section: Entry, turn: int) -> str:
+        entry = self.by_section[section["id"]][turn]
+        waiting = _waiting_minutes(section, entry)
+        excess = entry["growth"] + waiting - entry["target"]
+        if abs(excess) < ON_TARGET_MINUTES and abs(entry["growth"] - entry["target"]) < ON_TARGET_MINUTES:
+            return ""
+        if entry["growth"] < entry["target"] and self._anodes_spent(section, turn):
+            return f"{_hours(entry['target'] - entry['growth'])} short: the anodes are spent."
+        return f"{_hours(abs(excess))} {'late' if excess > 0 else 'early'}: {self._cause(section, turn, excess)}."
+
+    def _anodes_spent(self, section: Entry, turn: int) -> bool:
+        used = section["anode_used"]
+        for earlier in self.by_section[section["id"]][:turn]:
+            used = 0 if earlier["kind"] == "anode" else used + earlier["growth"]
+        life = self.live.document["schemes"][section["scheme"]]["anode_life"]
+        return bool(used + self.by_section[section["id"]][turn]["growth"] >= life - ON_TARGET_MINUTES)
+
+    def _cause(self, section: Entry, turn: int, excess_minutes: float) -> str:
+        live, own = self.live, self.by_section[section["id"]]
+        entry, forecast = own[turn], live.units[section["id"]].state.forecast
+        if turn < len(section["pinned"]):
+            return "it is pinned"
+        start = live.time(entry["start"])
+        ideal = forecast.time_of(forecast.at(start) - excess_minutes / 60)
+        if ideal < live.origin:
+            obstacle = entry["start"] >= ON_TARGET_MINUTES and self._obstacle(entry, live.origin)
+            return "it was due before this plan begins" + (f", and {obstacle}" if obstacle else "")
+        if obstacle := self._obstacle(entry, ideal):
+            return obstacle
+        if section["published"][turn : turn + 1] == [entry["start"]]:
+            return "it keeps its published time"
+        for later in own[turn + 1 :]:
+            if obstacle := self._obstacle(later, live.time(later["start"]) + (ideal - start)):
+                return f"a later harvest would otherwise fall when {obstacle}"
+        if turn + 1 < len(own) and excess_minutes < 0 and self._anodes_spent(section, len(own) - 1):
+            return "it saves anode life for a later crop"
+        return "no single obstacle; the search found no cheaper fit with the other harvests"
+
+    def _obstacle(self, entry: Entry, start: datetime) -> str | None:
+        live, end = self.live, start + timedelta(minutes=entry["end"] - entry["start"])
+        for name in entry["uses"]:
+            for closure in live.closures[name]:
+                if closure.start < end and start < closure.end:
+                    return closure.why
+        for name in entry["uses"]:
+            if not any(opens <= start and end <= closes for opens, closes in self.shifts[name]):
+                zone = live.plant.zone
+                return f"{name} has no shift for it at {start.astimezone(zone):%H:%M} on {day_name(start, zone)}"
+        first, last = live.minute(start), live.minute(end)
+        for name in entry["uses"]:
+            for other in self.by_resource[name]:
+                if other["section"] != entry["section"] and other["start"] < last and first < other["end"]:
+                    if name in live.places:
+                        return f"section {other['section']} is bypassed then, and no more may be"
+                    return f"{name} is harvesting section {other['section']} then"
+        return None
+
+
+def _hours(minutes: float) -> str:
+    return f"{minutes / 60:.1f}".removesuffix(".0") + " h"

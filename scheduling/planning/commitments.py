@@ -1,0 +1,78 @@
+"""The programs that no plan may disturb, and when they will hold their cranes."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+from django.db.models import Exists, OuterRef, Q
+
+from cranes.choices import IN_FLIGHT, UNFINISHED, ProgramStatus, Trigger
+from cranes.models import Delivery, Program
+from cranes.queue import in_order
+from cranes.steps import Step
+from mes.plant.models import Plant
+from scheduling.planning.fleet import Fleet
+
+# However late a running program is, it is not taken to end sooner than this.
+LEAST_REMAINING = timedelta(minutes=10)
+
+
+@dataclass(frozen=True)
+class Commitment:
+    program: Program
+    start: datetime
+    end: datetime
+    resources: set[str]
+
+
+def open_programs() -> list[Program]:
+    """The unfinished programs, and completed ones whose records are still coming in."""
+    collecting = Exists(Delivery.objects.filter(program=OuterRef("pk"), settled=False))
+    wanted = Q(status__in=UNFINISHED) | Q(collecting, status=ProgramStatus.COMPLETED)
+    return list(Program.objects.filter(wanted).select_related("crane").order_by("id"))
+
+
+def sections_of(program: Program) -> set[int]:
+    return {step["section"] for step in program.steps}
+
+
+def is_under_way(program: Program) -> bool:
+    """It has begun to be sent, or a person has sent it."""
+    return program.status != ProgramStatus.HELD and (not program.editable or bool(program.sent_by))
+
+
+def is_late(start: datetime, now: datetime, plant: Plant) -> bool:
+    return now > start + timedelta(minutes=plant.dispatch.late_after_minutes)
+
+
+def is_committed(program: Program, plant: Plant, now: datetime, origin: datetime) -> bool:
+    """It is under way, or due within the frozen hours from `origin`."""
+    if is_under_way(program) or program.status == ProgramStatus.QUEUED:
+        return True
+    start = program.planned_start
+    if program.status != ProgramStatus.CREATED or program.trigger != Trigger.TIMED or start is None:
+        return False
+    return start < origin + timedelta(hours=plant.planning.frozen_hours) and not is_late(start, now, plant)
+
+
+def commitments(
+    programs: Iterable[Program], fleet: Fleet, machines: dict[int, list[str]], now: datetime, origin: datetime
+) -> list[Commitment]:
+    """Lay each crane's committed programs end to end. `machines` has the ones that a plan chose, by program id."""
+    free: dict[int, datetime] = {}
+    found = []
+    for program in in_order(each for each in programs if each.status in UNFINISHED):
+        if not is_committed(program, fleet.plant, now, origin):
+            continue
+        modes = [fleet.modes(program.crane, step["task"], len(Step(**step).slots))[0] for step in program.steps]
+        minutes = sum(mode.minutes for mode in modes)
+        if program.pk in machines and program.planned_start and program.planned_end:
+            minutes = int((program.planned_end - program.planned_start).total_seconds() // 60)
+        done = max(program.slots_done, program.slots_delivered) / program.slot_count
+        start = free.get(program.crane_id, now)
+        if program.status not in IN_FLIGHT and not program.sent_by:
+            start = max(start, program.planned_start or start)
+        end = free[program.crane_id] = start + max(timedelta(minutes=minutes * (1 - done)), LEAST_REMAINING)
+        used = machines.get(program.pk) or [name for mode in modes for name in mode.names]
+        found.append(Commitment(program, start, end, {program.crane.name, *used}))
+    return found

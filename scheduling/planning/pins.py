@@ -1,0 +1,98 @@
+"""Moving a harvest: what it would cost or what forbids it, and the pin that holds it there."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+from django.db import transaction
+
+from mes import clock
+from mes.access.audit import audit
+from mes.errors import Conflict, Refused
+from mes.plant.models import the_plant
+from scheduling.checker import check_plan
+from scheduling.choices import HarvestStatus, PlanKind, PlanStatus
+from scheduling.locks import lock_schedule
+from scheduling.models import Pin, Plan, PlannedHarvest
+from scheduling.planning.answers import in_plant_time
+from scheduling.planning.commitments import is_committed
+from scheduling.planning.disruptions import disrupt
+from scheduling.planning.problem import LONGEST_HORIZON, MINUTE
+from scheduling.planning.runs import request_replan
+from scheduling.planning.units import unit_name
+
+
+@dataclass(frozen=True)
+class MovePreview:
+    """The change in the plan's cost if nothing else moves, or else what is in the way."""
+
+    cost_change: float | None
+    conflict: str
+
+
+def preview_move(harvest: PlannedHarvest, start: datetime) -> MovePreview:
+    """Stores nothing. A conflict with another harvest may still be solved by pinning, which moves the others."""
+    plan, zone = harvest.plan, the_plant().zone
+    _check_movable(harvest, start)
+    assert plan.origin is not None
+    name = unit_name(harvest.section.number, harvest.pull)
+    sections = [each | {"pinned": []} if each["id"] == name else each for each in plan.problem["sections"]]
+    problem, entries = plan.problem | {"sections": sections}, plan.answer
+    minute = (harvest.start - plan.origin) // MINUTE
+    index = next(at for at, entry in enumerate(entries) if (entry["section"], entry["start"]) == (name, minute))
+    modes = next(each for each in sections if each["id"] == name)["modes"][entries[index]["kind"]]
+    costs, conflicts = [], []
+    for mode in sorted(modes, key=lambda mode: mode["uses"] != entries[index]["uses"]):
+        moved = entries[index] | {"start": (start - plan.origin) // MINUTE, "uses": mode["uses"]}
+        try:
+            costs.append(check_plan(problem, {"harvests": [*entries[:index], moved, *entries[index + 1 :]]}))
+        except Refused as refusal:
+            conflicts.append(in_plant_time(str(refusal), plan.origin, zone))
+    return MovePreview(min(costs) - (plan.cost or 0), "") if costs else MovePreview(None, conflicts[0])
+
+
+@transaction.atomic
+def pin_harvest(harvest: PlannedHarvest, start: datetime, author: str) -> Plan:
+    """Hold a harvest at `start`, and queue the run that fits the others round it.
+
+    The section's earlier harvests are pinned where they are, and its later pins are dropped.
+    """
+    lock_schedule()
+    harvest.refresh_from_db()
+    _check_movable(harvest, start)
+    if harvest.plan.status not in (PlanStatus.DRAFT, PlanStatus.PUBLISHED) or harvest.plan.kind != PlanKind.SOLVED:
+        raise Conflict(
+            f"Plan {harvest.plan_id} is a what-if, or has been replaced; move the harvest in a current plan."
+        )
+    own = harvest.plan.harvests.filter(section=harvest.section, pull=harvest.pull, status=HarvestStatus.PLANNED)
+    earlier = list(own.filter(fixed=False, start__lt=harvest.start).values_list("start", flat=True))
+    if earlier and start <= earlier[-1]:
+        raise Refused("A harvest cannot move before an earlier one of its section.")
+    Pin.objects.filter(section=harvest.section, pull=harvest.pull).delete()
+    for time in [*earlier, start.replace(second=0, microsecond=0)]:
+        Pin.objects.create(section=harvest.section, pull=harvest.pull, start=time, author=author)
+    audit(author, "pin", harvest.section, start.isoformat())
+    return request_replan(f"A harvest of section {harvest.section.number} was pinned.", author)
+
+
+@transaction.atomic
+def unpin(pin: Pin, author: str) -> None:
+    """The section's later pins go too, since they would otherwise hold earlier harvests."""
+    if Pin.objects.filter(section=pin.section, pull=pin.pull, start__gte=pin.start).delete()[0]:
+        audit(author, "unpin", pin.section, pin.start.isoformat())
+        disrupt(f"A pin of section {pin.section.number} was removed.", author)
+
+
+def _check_movable(harvest: PlannedHarvest, start: datetime) -> None:
+    now, program = clock.now(), harvest.program
+    if not harvest.plan.problem:
+        raise Conflict(
+            f"Plan {harvest.plan_id} is an outside schedule or an old version; reschedule its program instead."
+        )
+    if (
+        harvest.fixed
+        or harvest.status != HarvestStatus.PLANNED
+        or (program and is_committed(program, the_plant(), now, now))
+    ):
+        raise Conflict("This harvest is over, under way or inside the frozen hours; act on its program instead.")
+    if not now < start < now + LONGEST_HORIZON:
+        raise Refused(f"A harvest can move only to a time within the next {LONGEST_HORIZON.days} days.")

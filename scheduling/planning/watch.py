@@ -1,0 +1,116 @@
+"""One turn of the scheduling workflow. It is idempotent, and a turn that finds another under way gives way."""
+
+import hashlib
+from contextlib import suppress
+from datetime import datetime, timedelta
+
+from django.db import transaction
+from django.db.models import Max
+
+from cranes.models import Program
+from mes import clock
+from mes.access.audit import SYSTEM
+from mes.errors import Conflict
+from mes.plant.models import Calendar, Crane, Plant
+from mes.work.choices import RequestStatus, WorkType
+from mes.work.models import WorkRequest
+from scheduling.choices import UNSOLVED, PlanKind
+from scheduling.locks import try_lock_schedule
+from scheduling.models import Disruption, Failure, FoldedState, Pin, Plan, published_plan
+from scheduling.planning.commitments import is_under_way, open_programs
+from scheduling.planning.disruptions import disrupt
+from scheduling.planning.release import release_programs
+from scheduling.planning.runs import recover_runs, request_replan
+from scheduling.state.outages import return_loaded_sections
+from scheduling.state.refresh import has_changed, refresh
+from scheduling.state.sections import section_states
+
+# Time alone can make a harvest late, so the release is looked at this often even if nothing else changes.
+RELEASE_EVERY_SECONDS = 600
+# However many disruptions keep coming, a run starts after this many times the replan delay.
+LONGEST_DELAYS = 5
+MEMORY = timedelta(days=60)
+
+
+@transaction.atomic
+def advance_schedule() -> None:
+    plant = Plant.objects.first()
+    if plant is None or not try_lock_schedule():
+        return
+    return_loaded_sections()
+    programs, plan = open_programs(), published_plan()
+    refresh(plant)
+    now = clock.now()
+    _release_if_needed(plant, plan, programs, now)
+    _notice_changes(plant, now)
+    recover_runs()
+    _start_run_if_due(plant, plan, now)
+
+
+def _differs(topic: str, *seen: object) -> bool:
+    return has_changed(topic, hashlib.sha256(repr(seen).encode()).hexdigest())
+
+
+def _release_if_needed(plant: Plant, plan: Plan | None, programs: list[Program], now: datetime) -> None:
+    folded = FoldedState.objects.aggregate(Max("folded_at"))
+    statuses = [(each.pk, each.status, each.sent_by) for each in programs]
+    disruption = Disruption.objects.aggregate(Max("id"))
+    if not _differs(
+        "release", plan and plan.pk, statuses, folded, disruption, now.timestamp() // RELEASE_EVERY_SECONDS
+    ):
+        return
+    states = {state.number: state for state in section_states()}
+    if _differs("plannable", [number for number, state in states.items() if state.known and state.in_service]):
+        disrupt("The sections that can be planned have changed." if plan else "There is no plan yet.")
+    if plan is None:
+        return
+    release_programs(plan, plant, programs, states)
+    own = set(plan.harvests.values_list("program", flat=True))
+    foreign = [each.pk for each in programs if each.pk not in own and is_under_way(each)]
+    if has_changed("foreign programs", foreign, first=[]):
+        disrupt("A program outside the plan was sent, or has ended.")
+
+
+def _notice_changes(plant: Plant, now: datetime) -> None:
+    requests = WorkRequest.objects.filter(
+        definition__work_type=WorkType.MAINTENANCE, status__in=(RequestStatus.PENDING, RequestStatus.RUNNING)
+    )
+    upkeep = list(requests.order_by("id").values_list("id", "status", "start", "end"))
+    flagged = list(Crane.objects.filter(in_maintenance=True).order_by("id").values_list("id", flat=True))
+    ends = [end for _, status, _, end in upkeep if status == RequestStatus.RUNNING]
+    ends += Failure.objects.filter(end=None).values_list("expected_end", flat=True)
+    # The plan supposes that these last `repair_hours`, so it is renewed before that runs out.
+    open_ended = flagged or any(end is None or end < now for end in ends)
+    if (
+        open_ended
+        and not Plan.objects.filter(created_at__gt=now - timedelta(hours=plant.planning.repair_hours * 0.75)).exists()
+    ):
+        disrupt(
+            "Equipment is still not available.", key=f"repair {now.timestamp() // (plant.planning.repair_hours * 2700)}"
+        )
+    calendars = list(Calendar.objects.order_by("id").values_list())
+    if _differs("plant", plant.revision, calendars):
+        disrupt("The plant or its calendars changed.")
+    if has_changed("maintenance", repr([upkeep, flagged]), first=repr([[], []])):
+        disrupt("Maintenance was planned or changed.")
+
+
+def _start_run_if_due(plant: Plant, plan: Plan | None, now: datetime) -> None:
+    last = Plan.objects.filter(kind=PlanKind.SOLVED).order_by("id").only("status", "created_at").last()
+    if last and last.status in UNSOLVED:
+        return
+    if last and now - last.created_at >= timedelta(hours=plant.planning.replan_every_hours):
+        disrupt("The regular replan is due.", key=f"regular after {last}")
+    waiting = list(Disruption.objects.filter(taken_up=False).order_by("id"))
+    if not waiting:
+        return
+    delay = timedelta(minutes=plant.planning.replan_delay_minutes)
+    if last and now - waiting[-1].time < delay and now - waiting[0].time < LONGEST_DELAYS * delay:
+        return
+    # A plant that follows another planner's schedule gets a run only when a person asks.
+    if plan is None or plan.kind != PlanKind.OUTSIDE:
+        with suppress(Conflict):
+            request_replan(" ".join(dict.fromkeys(each.reason for each in waiting))[:2000], SYSTEM)
+    Disruption.objects.filter(pk__in=[each.pk for each in waiting]).update(taken_up=True)
+    Disruption.objects.filter(taken_up=True, time__lt=now - MEMORY).delete()
+    Pin.objects.filter(start__lt=now).delete()

@@ -1,0 +1,1 @@
+"""What each cell holds, folded from facts."""

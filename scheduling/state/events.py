@@ -1,0 +1,121 @@
+"""The evidence that the fold reads, in a form that does not depend on the order of its arrival."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from typing import NamedTuple
+
+from mes.plant.calendars import Span
+from mes.work.tasktypes import MOVES_ALL_CATHODES, RENEWS_ANODES
+from scheduling.choices import Source
+from scheduling.state.meter import Bypass
+from scheduling.state.rules import THIRDS, Rules
+
+# Visits that are further apart than this belong to different harvests.
+LONGEST_PAUSE = timedelta(hours=3)
+# A bypass hints at a harvest if it lasts between these shares of one.
+HARVEST_LENGTH = (0.6, 4.0)
+ANODE_PULLS = (4, 5, 6)
+
+
+class Visit(NamedTuple):
+    start: datetime
+    end: datetime
+    cell: int
+    task: int
+    source: str
+    left_empty: bool
+    in_program: bool
+    response_id: int | None
+
+
+@dataclass
+class Work:
+    """Visits that follow each other closely: as a rule, one harvest."""
+
+    time: datetime
+    end: datetime
+    pull: int
+    visits: list[Visit] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Hint:
+    """A bypass of harvest length that nothing explains."""
+
+    time: datetime
+    end: datetime
+
+
+@dataclass(frozen=True)
+class Statement:
+    """An opening state or a correction, which takes effect at `time`."""
+
+    time: datetime
+    source: str
+    crop: int | None
+    crop_started: datetime | None
+    anode_used_hours: float | None
+    last_anode_task: int | None
+    cells: Sequence[int] = ()
+    pull: int = 0
+
+    @property
+    def end(self) -> datetime:
+        return self.time
+
+
+Event = Work | Hint | Statement
+
+
+def pull_of(task: int, rules: Rules) -> int | None:
+    """Which of a section's pulls the task touches, if it is one of the section's process."""
+    if rules.refining:
+        return 0 if task in MOVES_ALL_CATHODES | RENEWS_ANODES else None
+    return (task - 1) % 3 + 1 if task in (*THIRDS, *ANODE_PULLS) else None
+
+
+def takes_cathodes(task: int) -> bool:
+    return task in MOVES_ALL_CATHODES or task in THIRDS
+
+
+def takes_anodes(task: int) -> bool:
+    return task in RENEWS_ANODES or task in ANODE_PULLS
+
+
+def group_visits(visits: Iterable[Visit], rules: Rules) -> list[Work]:
+    works: list[Work] = []
+    latest: dict[int, Work] = {}
+    for visit in sorted(visits, key=lambda visit: visit[:7]):
+        pull = pull_of(visit.task, rules)
+        if pull is None or not 1 <= visit.cell <= rules.cells:
+            continue
+        if pull not in latest or visit.start - latest[pull].end > LONGEST_PAUSE:
+            latest[pull] = Work(visit.start, visit.end, pull)
+            works.append(latest[pull])
+        latest[pull].visits.append(visit)
+        latest[pull].end = max(latest[pull].end, visit.end)
+    for work in works:
+        work.visits += _between_neighbours(work.visits)
+    return works
+
+
+def _between_neighbours(visits: list[Visit]) -> list[Visit]:
+    """With no program to go by, a lone cell between two harvested ones has more likely lost its records."""
+    by_cell = {visit.cell: visit for visit in visits}
+    return [
+        visit._replace(cell=cell + 1, source=Source.ESTIMATE, left_empty=False)
+        for cell, visit in by_cell.items()
+        if not visit.in_program and cell + 1 not in by_cell and cell + 2 in by_cell and len(by_cell) > 2
+    ]
+
+
+def find_hints(bypasses: Iterable[Bypass], explained: Sequence[Span], harvest: timedelta) -> list[Hint]:
+    shortest, longest = (harvest * share for share in HARVEST_LENGTH)
+    return [
+        Hint(bypass.start, bypass.end)
+        for bypass in bypasses
+        if bypass.whole
+        and shortest <= bypass.end - bypass.start <= longest
+        and not any(start <= bypass.end and bypass.start <= end for start, end in explained)
+    ]

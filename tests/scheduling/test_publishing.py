@@ -1,0 +1,224 @@
+import pytest
+
+from cranes.choices import ProgramStatus
+from cranes.models import Program
+from cranes.programs import cancel_program, create_program, dispatch_program
+from cranes.status import set_status
+from cranes.steps import Step
+from mes.errors import Conflict, Refused
+from mes.plant.models import Crane
+from scheduling.models import Crop, Plan, published_plan
+from scheduling.planning.outside import OutsideHarvest, take_schedule
+from scheduling.planning.publishing import publish_plan
+from scheduling.planning.watch import advance_schedule
+from scheduling.state.corrections import Entry, correct_sections
+from tests.scheduling.floor import at, follow_up, go_to, opening, send, solved, state, visit, waiting_programs, work
+from tests.support.plants import crane_table
+
+pytestmark = pytest.mark.usefixtures("quick_solver")
+OPENINGS = [opening(1, 160), opening(2, 120, crop=3, last_anode_task=10), opening(4, 20, crop=2)]
+
+
+@pytest.fixture
+def published(floor):
+    floor(opening_states=OPENINGS, planning={"auto_publish": True})
+    return follow_up()
+
+
+def test_the_first_sweep_plans_and_only_each_sections_next_harvest_gets_a_program(published):
+    assert published.status == "published"
+    assert published.harvests.count() == 9
+    assert [each.steps for each in waiting_programs()] == [
+        [{"section": number, "first_cell": 1, "last_cell": 16, "task": task}]
+        for number, task in [(1, 9), (2, 11), (4, 9)]
+    ]
+    assert all(each.trigger == "timed" and each.work_request.status == "pending" for each in waiting_programs())
+    assert "sections 6, 8, 12, 24" in published.notes[0]
+    assert follow_up() is None
+
+
+def test_by_default_a_plan_waits_for_a_person(floor):
+    floor(opening_states=OPENINGS)
+    draft = follow_up()
+    assert (draft.status, Program.objects.count()) == ("draft", 0)
+    publish_plan(draft, "ann")
+    publish_plan(draft, "ann")
+    assert Program.objects.count() == 3
+
+
+def test_a_plant_with_no_known_section_stays_calm(floor):
+    floor(planning={"auto_publish": True})
+    for hours in (0, 1, 30, 60):
+        go_to(hours)
+        advance_schedule()
+    assert not Plan.objects.exists()
+    assert not Program.objects.exists()
+
+
+def test_the_following_harvest_is_released_when_the_first_is_done(published):
+    first = waiting_programs(1)[0]
+    work(first)
+    advance_schedule()
+    planned = list(published.harvests.filter(section__number=1))
+    assert [each.status for each in planned] == ["done", "planned", "planned"]
+    assert [each.planned_start for each in waiting_programs(1)] == [planned[1].start]
+    assert Crop.objects.get().planned_harvest == planned[0]
+    assert follow_up() is None
+
+
+def test_a_replan_reuses_unsent_programs(published):
+    before = {each.pk for each in waiting_programs()}
+    correct_sections([Entry(2, crop_started=at(-100))], "ann", "The date was wrong")
+    plan = follow_up()
+    assert plan.status == "published"
+    assert {each.pk for each in Program.objects.all()} == before
+    assert waiting_programs(2)[0].planned_start == plan.harvests.filter(section__number=2)[0].start > at(50)
+
+
+def test_a_running_harvest_is_left_alone_and_holds_its_crane(published):
+    running = waiting_programs(1)[0]
+    send(running)
+    correct_sections([Entry(2, crop_started=at(-180))], "ann", "The date was wrong")
+    plan = follow_up()
+    fixed, second, *_ = plan.harvests.all()
+    assert (fixed.fixed, fixed.program, second.section.number) == (True, running, 2)
+    assert second.start >= fixed.end
+    assert [each.crop for each in plan.harvests.filter(section__number=1)] == [1, 2, 3, 1]
+    assert plan.harvests.filter(section__number=1)[1].start >= at(132)
+    assert waiting_programs(1) == []
+
+
+def test_a_program_inside_the_frozen_hours_keeps_its_time(floor):
+    floor(opening_states=OPENINGS, planning={"auto_publish": True, "frozen_hours": 6})
+    follow_up()
+    frozen = waiting_programs(1)[0]
+    correct_sections([Entry(1, crop_started=at(-140))], "ann", "The date was wrong")
+    assert follow_up().harvests.get(program=frozen).fixed
+    assert waiting_programs(1)[0].planned_start == frozen.planned_start
+
+
+@pytest.mark.parametrize("fate", ["rejected", "cancelled", "held"])
+def test_a_harvest_that_does_not_happen_is_planned_again(published, fate):
+    first = waiting_programs(1)[0]
+    if fate == "rejected":
+        send(first, ProgramStatus.REJECTED)
+    elif fate == "cancelled":
+        cancel_program(first, "ann")
+    else:
+        go_to(8)
+        set_status(first, ProgramStatus.HELD)
+    plan = follow_up()
+    assert plan.status == "published"
+    assert "section 1" in plan.reason
+    (again,) = waiting_programs(1)
+    assert (again.status, again.steps, again == first) == ("created", first.steps, fate == "held")
+
+
+def test_a_half_done_harvest_plans_only_its_remaining_cells(published):
+    work(waiting_programs(1)[0], recorded=10, status=ProgramStatus.CLOSED)
+    follow_up()
+    (rest,) = waiting_programs(1)
+    assert rest.steps == [{"section": 1, "first_cell": 11, "last_cell": 16, "task": 9}]
+    work(rest)
+    assert {each.crop for each in state(1).cells} == {2}
+    assert waiting_programs(1)[0].slot_count == 16
+
+
+def test_a_completed_program_whose_records_were_lost_still_counts(published):
+    work(waiting_programs(1)[0], recorded=0)
+    assert (state(1).standing.crop, state(1).confirmed) == (2, False)
+    assert [each.planned_start > at(130) for each in waiting_programs(1)] == [True]
+
+
+def test_a_harvest_outside_the_plan_withdraws_the_planned_one(published):
+    planned = waiting_programs(1)[0]
+    go_to(3)
+    visit(1, 1)
+    assert "harvested outside the plan" in follow_up().reason
+    planned.refresh_from_db()
+    assert planned.status == "cancelled"
+    assert [each.planned_start > at(130) for each in waiting_programs(1)] == [True]
+
+
+def test_a_program_that_a_person_sends_takes_the_place_of_the_planned_one(published):
+    own = create_program(Crane.objects.get(), [Step(1, 16, 1, 9)], "ann")
+    dispatch_program(own, "ann")
+    plan = follow_up()
+    assert waiting_programs(1) == [own]
+    assert plan.harvests.filter(section__number=1)[0].crop == 2
+
+
+@pytest.mark.parametrize(
+    ("event", "cause"),
+    [
+        (lambda: visit(1, -2), "section 1 has been harvested"),
+        (lambda: go_to(12), "was to start at"),
+        (lambda: publish_plan(take_schedule([OutsideHarvest(4, at(150))], "bo"), "bo"), "superseded"),
+    ],
+)
+def test_a_stale_draft_is_refused(floor, event, cause):
+    floor(opening_states=OPENINGS)
+    draft = solved()
+    event()
+    with pytest.raises(Conflict, match=cause):
+        publish_plan(draft, "ann")
+    assert waiting_programs(1) == []
+
+
+def test_a_draft_adopts_a_harvest_that_the_plan_in_force_did_meanwhile(floor):
+    floor(opening_states=OPENINGS)
+    publish_plan(solved(), "ann")
+    draft, first = solved(), waiting_programs(1)[0]
+    work(first)
+    publish_plan(draft, "ann")
+    assert draft.harvests.get(program=first).status == "done"
+    assert [each.planned_start > at(130) for each in waiting_programs(1)] == [True]
+
+
+def test_an_outside_schedule_is_dispatched_with_no_solver(floor):
+    floor(opening_states=OPENINGS, planning={"auto_publish": True})
+    entries = [OutsideHarvest(2, at(40)), OutsideHarvest(2, at(205)), OutsideHarvest(6, at(3), task=19)]
+    plan = take_schedule(entries, "ann")
+    assert take_schedule(entries[::-1], "ann") == plan
+    publish_plan(plan, "ann")
+    assert [each.steps[0]["task"] for each in waiting_programs()] == [16, 11]
+    work(waiting_programs(2)[0])
+    assert follow_up() is None
+    assert [(each.planned_start, each.steps[0]["task"]) for each in waiting_programs(2)] == [(at(205), 9)]
+    assert published_plan() == plan
+
+
+@pytest.mark.parametrize(
+    ("entry", "cause"),
+    [
+        (OutsideHarvest(3, at(9)), "no section 3"),
+        (OutsideHarvest(6, at(9)), "needs a task"),
+        (OutsideHarvest(2, at(9), task=2), "no harvest of an electrorefining"),
+        (OutsideHarvest(2, at(9), crane="crane-9"), "is no crane that"),
+        (OutsideHarvest(1, at(9)), "harvested again"),
+    ],
+)
+def test_an_impossible_outside_schedule_is_refused_whole(floor, entry, cause):
+    floor(opening_states=OPENINGS)
+    with pytest.raises(Refused, match=f"Harvest 2: .*{cause}"):
+        take_schedule([OutsideHarvest(1, at(4)), entry], "ann")
+    assert not Plan.objects.exists()
+
+
+def test_electrowinning_thirds_go_out_one_after_another(floor):
+    floor(
+        sections=[{"numbers": [1], "cells": 16, "process": "electrowinning"}],
+        cranes=[crane_table(sections=[1])],
+        opening_states=[opening(1, 163)],
+        planning={"auto_publish": True},
+    )
+    follow_up()
+    pulled = []
+    for _ in range(4):
+        (program,) = waiting_programs()
+        pulled.append(program.steps[0]["task"])
+        work(program)
+        advance_schedule()
+    assert sorted(pulled[:3]) == [1, 2, 3]
+    assert program.planned_start > at(130)
+    assert Crop.objects.count() == 4
