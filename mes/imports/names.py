@@ -1,6 +1,7 @@
 """Finds equipment by what people call it: `crane-1`, `Crane 1`, or a section's bare number."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -26,7 +27,7 @@ class Names(Generic[AnyEquipment]):
     def find(self, text: str) -> AnyEquipment:
         if text in self.exact:
             return self.exact[text]
-        number = SECTION_NUMBER.fullmatch(text)
+        number = SECTION_NUMBER.fullmatch(unicodedata.normalize("NFKC", text))
         if number and (section := self.exact.get(f"section-{number[1]}")):
             return section
         if len(similar := self.similar.get(folded(text), [])) == 1 and not re.search("[0-9][.,][0-9]", text):

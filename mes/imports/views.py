@@ -98,7 +98,7 @@ def _preview(request: HttpRequest, kind: Kind, key: UUID) -> Any:
     if outcome.ok and not outcome.preview:
         path.unlink(missing_ok=True)
         del request.session[f"upload {key}"]
-        messages.success(request, f"{file_name}. {outcome.detail}")
+        messages.success(request, " ".join([f"{file_name}.", outcome.detail, *outcome.notes[-1:]]))
         return redirect("imports")
     asked = outcome.question.option if outcome.question else ""
     context = {

@@ -11,7 +11,7 @@ from typing import TextIO
 import charset_normalizer
 
 from mes.errors import Refused
-from mes.tables.problems import Findings, quoted
+from mes.tables.problems import Findings, Question, quoted
 
 DELIMITERS = ",;\t|"
 MAX_LINE_CHARACTERS = 100_000
@@ -23,7 +23,8 @@ MARKS = {
     "utf-8-sig": (codecs.BOM_UTF8,),
 }
 WESTERN = "cp1252"
-CODE_PAGES = [WESTERN, "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "gb18030", "cp949"]
+ALPHABETS = [WESTERN, "cp1250", "cp1251", "cp1253", "cp1254", "cp1257"]
+EAST_ASIAN = ["cp932", "gb18030", "cp949"]
 SEPARATOR_LINE = re.compile(r'"?sep=(.)"?\W*', re.IGNORECASE)
 END_OF_FILE = "\x04end of file"
 
@@ -43,7 +44,7 @@ def encoding_of(path: Path, given: str, findings: Findings) -> str:
         return given
     if start.count(0) > len(start) / 4:
         return "utf-16-be" if start[::2].count(0) > start[1::2].count(0) else "utf-16-le"
-    if b"\0" in start:
+    if b"\0\0" in start:
         raise Refused("The file is neither CSV nor xlsx. Save the table as one of them.")
     return _code_page(sample, findings) if (sample := _lines_that_are_not_utf8(path)) else "utf-8"
 
@@ -81,25 +82,41 @@ def _lines(file: TextIO) -> Iterator[str]:
 
 
 def _lines_that_are_not_utf8(path: Path) -> bytes:
+    """Return a sample of them. A file that is partly UTF-8 is refused, since any code page would garble that part."""
+    lines_before, accents_before = 0, False
     with path.open("rb") as file:
         while block := file.read(BLOCK_BYTES) + file.readline(4 * MAX_LINE_CHARACTERS):
             try:
                 codecs.getincrementaldecoder("utf-8")().decode(block, final=not file.peek(1))
-            except UnicodeDecodeError:
+            except UnicodeDecodeError as error:
+                accents = "".join(each for each in block.decode(errors="replace") if not each.isascii())
+                if accents_before or accents.count("\ufffd") <= len(accents) / 2:
+                    line = lines_before + block.count(b"\n", 0, error.start) + 1
+                    raise Refused(
+                        f"The file is UTF-8 but for a character on line {line}. Retype it, or set the encoding."
+                    ) from error
                 return b"\n".join([line for line in block.splitlines() if not line.isascii()][:200])
+            lines_before, accents_before = lines_before + block.count(b"\n"), accents_before or not block.isascii()
     return b""
 
 
 def _code_page(sample: bytes, findings: Findings) -> str:
     """No file names its code page, so the person is told which one was taken, with a word to check it by."""
-    matches = charset_normalizer.from_bytes(sample, cp_isolation=CODE_PAGES, threshold=1)
+    matches = charset_normalizer.from_bytes(sample, cp_isolation=[*ALPHABETS, *EAST_ASIAN], threshold=1)
     best = matches.best()
     western = next((match for match in matches if WESTERN in match.could_be_from_charset), None)
     # A few accented letters fit many code pages equally well.
     encoding = best.encoding if best and (western is None or western.chaos > best.chaos + 0.05) else WESTERN
-    words = re.split(r"[\s,;|]", sample.decode(encoding, errors="replace"))
-    word = next((word for word in words if not word.isascii()), "")
-    findings.note(
-        f"The file is not UTF-8, and was read as {encoding}. If {quoted(word)} looks wrong, set the encoding."
-    )
+    if encoding in EAST_ASIAN:
+        # These share their bytes, and only a reader of the language can tell sense from nonsense.
+        fitting = [match.encoding for match in matches]
+        choices = {each: f"{each}: {_first_word(sample, each)}" for each in fitting}
+        raise Question("The file is not UTF-8. In which encoding does its text look right?", "encoding", choices)
+    word = _first_word(sample, encoding)
+    findings.note(f"The file is not UTF-8, and was read as {encoding}. If {word} looks wrong, set the encoding.")
     return encoding
+
+
+def _first_word(sample: bytes, encoding: str) -> str:
+    words = re.split(r"[ \t\n,;|]", sample.decode(encoding, errors="replace"))
+    return quoted(next((word for word in words if not word.isascii()), ""))

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Callable
 
 from mes.errors import Refused
@@ -51,4 +52,4 @@ def read_flag(cell: object) -> bool:
 
 
 def _tidy(text: str) -> str:
-    return SPACED_THOUSANDS.sub("", text).replace("−", "-")
+    return SPACED_THOUSANDS.sub("", unicodedata.normalize("NFKC", text)).replace("−", "-")

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Container, Hashable, Iterator, Sequence
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from functools import cached_property, partial
 from pathlib import Path
@@ -17,7 +17,7 @@ from mes.tables.times import WallClock, date_order_shown_by, named_zone, read_ti
 
 Record = tuple[int, dict[str, Any]]
 INVISIBLE = "\ufeff\u200b\u200e\u200f\x1a\0"
-CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f\ud800-\udfff]")
+CONTROL_OR_HARD_SPACE = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f\xa0\ud800-\udfff]")
 CLOCK_ALONE = re.compile(r"[0-9]{1,2}[:.][0-9]{2}([:.][0-9]{2}([.,][0-9]+)?)?\s*([ap]m)?", re.IGNORECASE)
 SHEET_ERROR = re.compile(r"#(REF!|N/A|VALUE!|NAME\?|DIV/0!|NUM!|NULL!|#+)")
 
@@ -92,7 +92,7 @@ class Table:
             return None
 
     def text(self, cell: object) -> str:
-        text = CONTROL.sub(" ", unicodedata.normalize("NFC", str(cell))).replace("\r\n", "\n").replace("\r", "\n")
+        text = re.sub("\r\n?", "\n", CONTROL_OR_HARD_SPACE.sub(" ", unicodedata.normalize("NFC", str(cell))))
         if SHEET_ERROR.fullmatch(text):
             raise Refused(f"The cell holds the spreadsheet's error {text}.")
         return text
@@ -191,18 +191,20 @@ class Table:
 
     @cached_property
     def _date_orders(self) -> dict[str, tuple[int, str]]:
-        return self._evidence(date_order_shown_by)
+        return self._evidence(date_order_shown_by, range(len(self.header.cells)))
 
     @cached_property
     def _decimal_marks(self) -> dict[str, tuple[int, str]]:
-        return self._evidence(decimal_mark_shown_by)
+        # A time such as 14.30, or a column that is not ours, says nothing about how our numbers are written.
+        places = {self.places.get(column.name) for column in self.columns if column.read is not Table.time}
+        return self._evidence(decimal_mark_shown_by, places)
 
-    def _evidence(self, shown_by: Callable[[str], str]) -> dict[str, tuple[int, str]]:
+    def _evidence(self, shown_by: Callable[[str], str], places: Container[int]) -> dict[str, tuple[int, str]]:
         """Look through the whole table for cells that can be read in only one way."""
         found: dict[str, tuple[int, str]] = {}
         for number, cells in self._rows():
-            for cell in cells if number >= self.header.row else ():
-                if isinstance(cell, str) and (answer := shown_by(cell.strip())):
+            for place, cell in enumerate(cells if number >= self.header.row else ()):
+                if place in places and isinstance(cell, str) and (answer := shown_by(cell.strip())):
                     found.setdefault(answer, (number, cell.strip()))
         return found
 

@@ -36,8 +36,8 @@ EQUIPMENT = Column(
     ("resource", "machine", "crane", "section"),
 )
 DETAILS = [
-    Column("start", "When the equipment closes.", Table.time, ("start time", "from", "begin")),
-    Column("end", "When it opens again.", Table.time, ("end time", "to", "until", "finish")),
+    Column("start", "When the equipment closes.", Table.time, ("start time", "start date", "from", "begin")),
+    Column("end", "When it opens again.", Table.time, ("end time", "end date", "to", "until", "finish")),
     Column(
         "description",
         "What is to be done.",

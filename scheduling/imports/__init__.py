@@ -1,5 +1,7 @@
 """Section state and outside schedules, from the tables that planners keep."""
 
+from scheduling.imports.schedule import SCHEDULE, SCHEDULE_GRID
 from scheduling.imports.state import SECTION_STATE
 
-KINDS = [SECTION_STATE]
+__all__ = ["SCHEDULE", "SCHEDULE_GRID", "SECTION_STATE"]
+KINDS = [SECTION_STATE, SCHEDULE, SCHEDULE_GRID]

@@ -154,6 +154,8 @@ def sparse_sheet():
 UNREADABLE = {
     "empty": b"",
     "lacks the column time": "when,name\n1,2",
+    "UTF-8 but for a character on line 3": PLAIN.encode() + b"2026-01-01,\xe4,1",
+    "In which encoding": "time,name\n2026-01-01,更换起重机钢丝绳并检查制动器".encode("gbk"),
     "twice": "time,Time\n1,2",
     "never closed": 'time,name\n2026-01-01,"a\n2026-01-02,b\n',
     "longer than the limit": "time,name\n" + "x" * 200_000,
