@@ -23,6 +23,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--quick", type=_rate, metavar="RATE", help="work RATE slots per real second, whatever the clock says")
     add("--counter", type=_counter, metavar="N", help="count message numbers on from N")
     add("--set", type=_change, action="append", default=[], metavar="[NAME:]KEY=VALUE", help="switch a behaviour")
+    add("--drill", action="store_true", help="inject a fault for each method of diagnosis in the first hours")
     add("--relay", action="store_true", help="put a relay that can cut or stall the link at each endpoint")
     add("--listen", type=_port, action="append", default=[], metavar="NAME=PORT", help="move NAME's server to PORT")
     add("--host", metavar="ADDRESS", help="listen on this address instead of loopback")

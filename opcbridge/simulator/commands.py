@@ -7,9 +7,11 @@ from typing import Annotated, Any, Literal, TypeVar
 from pydantic import Field, StrictBool, StrictFloat, StrictInt, StrictStr
 
 from mes.errors import Conflict, Refused
-from opcbridge.simulator.behaviour import Behaviour, Seconds
+from opcbridge.simulator.behaviour import Behaviour, Seconds, Share
 from opcbridge.simulator.carryover import Int16, Kilometres, Lifts
+from opcbridge.simulator.circuit import NEEDED, Circuit
 from opcbridge.simulator.crane import Crane
+from opcbridge.simulator.electrolyte import ProcessFault
 from opcbridge.simulator.gateway import Mishap
 from opcbridge.simulator.machine import Machine
 from opcbridge.simulator.moves import Slot
@@ -120,6 +122,20 @@ class Commands:
         breakable: dict[str, Crane | Machine] = {**self._plant.cranes, **self._plant.machines}
         _find(breakable, equipment, "crane or machine").fail(code, seconds)
 
+    def process_fault(
+        self, circuit: str, fault: ProcessFault, seconds: Seconds | None = None, severity: Share = 0.5
+    ) -> None:
+        self._circuit(circuit).fail(fault, seconds, severity)
+
+    def mend_process(self, circuit: str, fault: ProcessFault) -> None:
+        self._circuit(circuit).mend(fault)
+
+    def _circuit(self, name: str) -> Circuit:
+        _find(self._plant.rectifiers, name, "circuit")
+        if name not in self._plant.circuits:
+            raise Refused(f"The electrolyte of {name} is not simulated: link its properties {', '.join(NEEDED)}.")
+        return self._plant.circuits[name]
+
     def set_bypass(self, section: int, bypassed: bool) -> None:
         if section not in self._plant.switches.sections:
             raise Refused(f"The plant has no section {section} with a bypass switch.")
@@ -138,6 +154,8 @@ class Commands:
             raise Refused(f"{name} follows the model; use set_bypass, set_current or fault.")
         if (equipment, name) not in self._plant.world.signals:
             raise Refused(f"{equipment} has no property {name!r} that is linked to a tag.")
+        for circuit in self._plant.circuits.values():
+            circuit.held.add((equipment, name))
         self._plant.world.signal(equipment, name, value)
 
     # Servers and links

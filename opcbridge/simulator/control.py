@@ -67,6 +67,12 @@ class Control:
     def fault(self, equipment: str, code: int, seconds: float | None = None) -> None:
         self.send("fault", equipment=equipment, code=code, seconds=seconds)
 
+    def process_fault(self, circuit: str, fault: str, seconds: float | None = None, severity: float = 0.5) -> None:
+        self.send("process_fault", circuit=circuit, fault=fault, seconds=seconds, severity=severity)
+
+    def mend_process(self, circuit: str, fault: str) -> None:
+        self.send("mend_process", circuit=circuit, fault=fault)
+
     def set_bypass(self, section: int, bypassed: bool) -> None:
         self.send("set_bypass", section=section, bypassed=bypassed)
 

@@ -190,16 +190,26 @@ class Crane:
         yield self._env.timeout(seconds)
         machine = self._engaged.get(place)
         if machine and action == tags.LEAVE:
-            waited = yield from self._wait(machine.has_room, machine.changed, WAITING_FOR[place])
+            waited = yield from self._wait_for(machine, machine.has_room)
             machine.put(share_of_cell(slot.task))
         elif machine:
-            waited = yield from self._wait(machine.has_load, machine.changed, WAITING_FOR[place])
+            waited = yield from self._wait_for(machine, machine.has_load)
             machine.take()
         moving = self._dice.randint(2, 9) if self._quick_seconds else round(seconds)
         across = round(moving * self._about(0.55, 0.2))
         section, cell = address(slot, move, machine.number if machine else 1)
         task = Task(action, section, cell, slot.task, round(stood), round(waited), 0, across, 0, moving - across)
         self.plc.add_record(task, began)
+
+    def _wait_for(self, machine: Machine, ready: Callable[[], bool]) -> Generator[simpy.Event, Any, float]:
+        began = self._world.now()
+        waited = yield from self._wait(ready, machine.changed, WAITING_FOR[machine.kind])
+        if waited:
+            cause = machine.delays.settle(self.plc.name, self._env.now, waited)
+            heading = {"event": "stop", "time": self._world.now(), "crane": self.plc.name}
+            self._world.log({**heading, "began": began, "machine": machine.name, "cause": cause})
+        machine.delays.note_use(self.plc.name)
+        return waited
 
     def _wait(self, ready: Callable[[], bool], bell: Bell, run: int) -> Generator[simpy.Event, Any, float]:
         since = self._env.now

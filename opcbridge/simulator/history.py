@@ -9,6 +9,7 @@ from mes.plant.plantfile.schema import OpeningStateSpec, PlantFile
 from opcbridge.simulator import tags
 from opcbridge.simulator.carryover import CraneState, PlantState
 from opcbridge.simulator.crane import Crane
+from opcbridge.simulator.drill import start_drill
 from opcbridge.simulator.duedates import Harvest, plan_backwards
 from opcbridge.simulator.moves import Slot, Task
 from opcbridge.simulator.plant import Plant, linked_signals
@@ -27,6 +28,7 @@ REJECT_RATE = 0.02
 RESEND_SECONDS = 600
 # Nothing breaks in the last hours, so that the history ends with a healthy plant.
 CALM = timedelta(hours=12)
+DRILL_BEFORE_END = timedelta(hours=23)
 CALM_BEHAVIOUR = {"reject_rate": 0, "crane_faults_per_hour": 0, "machine_faults_per_hour": 0, "trips_per_day": 0}
 
 
@@ -83,7 +85,8 @@ class History:
     state: PlantState = field(default_factory=lambda: PlantState(cranes={}))
 
 
-def simulate_history(plant: PlantFile, end: datetime, days: float = 60, seed: int = 0) -> History:
+def simulate_history(plant: PlantFile, end: datetime, days: float = 60, seed: int = 0, drill: bool = False) -> History:
+    """With `drill`, the last day holds a fault for each method of diagnosis."""
     end = end.astimezone(UTC)
     history = History(end - timedelta(days=days), end)
     observer = _Observer(history, plant)
@@ -93,6 +96,8 @@ def simulate_history(plant: PlantFile, end: datetime, days: float = 60, seed: in
     for name, crane in model.cranes.items():
         crane.behaviour.reject_rate = REJECT_RATE
         world.env.process(_Dispatcher(world, crane, history).run(harvests[name]))
+    if drill and history.start <= end - DRILL_BEFORE_END:
+        world.after((end - DRILL_BEFORE_END - history.start).total_seconds(), lambda: start_drill(model, 0))
     world.run_until((end - CALM - history.start).total_seconds())
     for behaviour in model.behaviours.values():
         behaviour.change(CALM_BEHAVIOUR)

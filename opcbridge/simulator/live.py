@@ -10,6 +10,7 @@ from mes.plant.plantfile.reader import read_plant_file
 from opcbridge.simulator.carryover import PlantState, continue_from_state, continue_from_truth
 from opcbridge.simulator.commands import Commands
 from opcbridge.simulator.controlsocket import ControlSocket
+from opcbridge.simulator.drill import start_drill
 from opcbridge.simulator.network import Network, NetworkOptions
 from opcbridge.simulator.pacer import Pacer
 from opcbridge.simulator.plant import Plant
@@ -59,6 +60,8 @@ def _build_plant(options: Namespace, log: TruthLog) -> Plant:
     if earlier.starts:
         continue_from_truth(plant, earlier)
         return plant
+    if options.drill:
+        start_drill(plant)
     if options.state:
         continue_from_state(plant, PlantState.read(options.state))
     if options.counter is not None:

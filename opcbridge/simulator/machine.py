@@ -3,6 +3,7 @@
 from collections import deque
 
 from opcbridge.simulator.behaviour import Behaviour
+from opcbridge.simulator.delays import Delays
 from opcbridge.simulator.world import Bell, World
 
 NOT_OPERATING, PRODUCING, FAILED, STARVED, BLOCKED = range(5)
@@ -20,6 +21,7 @@ class Machine:
         self.name, self.kind, self.number, self.load_seconds = name, kind, number, load_seconds
         self.behaviour = Behaviour()
         self.changed = Bell(world.env)
+        self.delays = Delays()
         self.cranes = 0
         self._world = world
         self._dice = world.dice(name or kind)
@@ -90,7 +92,12 @@ class Machine:
             self._show(PRODUCING)
         else:
             self._rest(now)
+        self.delays.note_state(now, self._has_work(), bool(self._fault))
         self.changed.ring()
+
+    def _has_work(self) -> bool:
+        wanted = self.kind == "apm" and self.cranes and len(self._outfeed) < self.behaviour.conveyor_loads
+        return bool(self._work_left is not None or self._infeed or wanted)
 
     def _finish_load(self, now: float) -> None:
         self._work_left = None

@@ -12,6 +12,7 @@ from mes.plant.plantfile.schema import (
     section_tag,
 )
 from opcbridge.simulator.behaviour import Behaviour
+from opcbridge.simulator.circuit import NEEDED, Circuit
 from opcbridge.simulator.crane import Aisle, Crane
 from opcbridge.simulator.machine import Machine
 from opcbridge.simulator.plc import CranePlc
@@ -35,7 +36,13 @@ class Plant:
         self.cranes = {
             each.name: Crane(world, self._plc(each), self._aisle(each), quick_seconds) for each in spec.cranes
         }
-        for signal, _, _ in linked_signals(spec):
+        linked = dict.fromkeys(signal for signal, _, _ in linked_signals(spec))
+        self.circuits = {
+            each.name: Circuit(world, spec, each, self.rectifiers[each.name], linked)
+            for each in spec.circuits
+            if all((each.name, name) in linked for name in NEEDED)
+        }
+        for signal in linked:
             if signal not in world.signals:
                 world.signal(*signal, 0.0)
         self.behaviours = {

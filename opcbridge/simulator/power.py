@@ -15,14 +15,19 @@ class Rectifier:
         self.behaviour = Behaviour()
         self._world, self._spec = world, spec
         self._dice = world.dice(spec.name)
+        self._share = 1.0
         self.hold(None)
         world.env.process(self._run())
 
     def hold(self, current_ka: float | None) -> None:
         """Keep this current, with no noise or trips. None returns to nominal."""
         self._held_ka = current_ka
-        shown_ka = self._spec.nominal_current_ka if current_ka is None else current_ka
-        self._world.signal(self._spec.name, "current_ka", float(shown_ka))
+        self._show(self._spec.nominal_current_ka)
+
+    def scale(self, share: float) -> None:
+        """A faulty rectifier gives only this share of the current that it is set to."""
+        self._share = share
+        self._show(self._set_ka)
 
     def _run(self) -> Process:
         env, dice = self._world.env, self._dice
@@ -36,8 +41,9 @@ class Rectifier:
             self._show(round(self._spec.nominal_current_ka * (1 + noise), 3))
 
     def _show(self, current_ka: float) -> None:
-        if self._held_ka is None:
-            self._world.signal(self._spec.name, "current_ka", current_ka)
+        self._set_ka: float = current_ka
+        shown_ka = round(current_ka * self._share, 3) if self._held_ka is None else self._held_ka
+        self._world.signal(self._spec.name, "current_ka", float(shown_ka))
 
 
 class Switches:

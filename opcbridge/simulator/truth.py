@@ -53,6 +53,16 @@ class Violation(NamedTuple):
     text: str
 
 
+class TrueStop(NamedTuple):
+    """A crane's wait for a machine. `cause` is failed, shared or slow."""
+
+    crane: str
+    start: datetime
+    end: datetime
+    machine: str | None
+    cause: str
+
+
 class Truth:
     """Every accessor takes a crane's name, or None for all cranes, and answers in the order of events."""
 
@@ -63,6 +73,8 @@ class Truth:
         self._programs: dict[tuple[str, int], TrueProgram] = {}
         self._records: dict[tuple[str, int], TrueRecord] = {}
         self._violations: list[Violation] = []
+        self._stops: list[TrueStop] = []
+        self._process_faults: list[tuple[datetime, str, str, bool]] = []
         self._restarts: list[tuple[str, datetime]] = []
         self._signals: defaultdict[tuple[str, str], list[tuple[datetime, Any]]] = defaultdict(list)
         for event in events:
@@ -87,6 +99,13 @@ class Truth:
 
     def restarts(self, crane: str | None = None) -> list[datetime]:
         return [time for name, time in self._restarts if crane in (None, name)]
+
+    def stops(self, crane: str | None = None) -> list[TrueStop]:
+        return [stop for stop in self._stops if crane in (None, stop.crane)]
+
+    def process_faults(self) -> list[tuple[datetime, str, str, bool]]:
+        """Return the time, circuit and name of each fault that came (True) or went (False)."""
+        return list(self._process_faults)
 
     def changes(self, equipment: str, name: str) -> list[tuple[datetime, Any]]:
         """Return a signal's values with their times, beginning with the one at start."""
@@ -148,6 +167,11 @@ class Truth:
             self._signals[event["equipment"], event["property"]].append((_moment(event["time"]), event["value"]))
         elif kind == "violation":
             self._violations.append(Violation(crane, _moment(event["time"]), event["rule"], event["text"]))
+        elif kind == "stop":
+            span = _moment(event["began"]), _moment(event["time"])
+            self._stops.append(TrueStop(crane, *span, event["machine"], event["cause"]))
+        elif kind == "process_fault":
+            self._process_faults.append((_moment(event["time"]), event["circuit"], event["fault"], event["present"]))
         elif kind == "restart":
             self._restarts.append((crane, _moment(event["time"])))
         elif kind == "start":

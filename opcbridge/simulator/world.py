@@ -25,6 +25,7 @@ class World:
         self.log = log
         self.signals: dict[Signal, Any] = {}
         self.on_signal: Callable[[Signal, Any, datetime], None] | None = None
+        self.watchers: dict[Signal, Callable[[], None]] = {}
         self._stamps: dict[Signal, datetime] = {}
         self._seed = seed
 
@@ -44,6 +45,8 @@ class World:
         self.log({"event": "signal", "time": time, "equipment": equipment, "property": name, "value": value})
         if self.on_signal:
             self.on_signal(key, value, time)
+        if key in self.watchers:
+            self.watchers[key]()
 
     def _stamp_after(self, last: datetime | None) -> datetime:
         """A historian keeps one value per instant, so changes in one instant are put a microsecond apart."""
