@@ -10,7 +10,7 @@ Entry = tuple[str, dict[str, Any]]
 FLOW_M3H_PER_CELL, VOLTS_PER_CELL = 1.8, 0.3
 # A section alarms later than its circuit, so that the alarm that inhibits it is there first.
 CIRCUIT_DELAY_SECONDS, SECTION_DELAY_SECONDS = 30, 120
-DEADBAND_SHARE = 0.2
+DEADBAND_SHARE, LOOP_SATURATES = 0.2, 0.2
 # With these linked, the circuit gets the whole process model; with only its current, the rectifier's.
 ELECTROLYTE = ("flow_m3h", "temperature_c", "level_pct")
 
@@ -24,6 +24,7 @@ class Gauge(NamedTuple):
     normal: float
     low: float | None = None
     high: float | None = None
+    function_when_high: str | None = None
 
 
 FUNCTIONS = {
@@ -70,13 +71,14 @@ def circuit_tables(plant: PlantOutline, circuit: str) -> Iterator[Entry]:
 
 def _gauges(nominal_current_ka: float, cells: int) -> dict[str, Gauge]:
     return {
-        "current_ka": Gauge("current", "current", "production", nominal_current_ka, 0.8, 1.1),
+        "current_ka": Gauge("current", "current", "production", nominal_current_ka, 0.8, 1.1, "power"),
         "voltage_v": Gauge("voltage", "voltage", "power", cells * VOLTS_PER_CELL, 0.75, 1.2),
         "rectifier_on": Gauge("rectifier", "rectifier running", "rectifier", 1, 0.5),
         "level_pct": Gauge("tank level", "level", "storage", 60, 0.65, 1.35),
         "makeup_valve_pct": Gauge("make-up valve", "make-up valve", None, 40, 0.25, 2),
         "pump_on": Gauge("pump", "pump running", "pumping", 1, 0.5),
-        "pressure_kpa": Gauge("pump pressure", "pressure", "pumping", 250, 0.75, 1.12),
+        # High pressure shows a sound pump, and an obstruction after it.
+        "pressure_kpa": Gauge("pump pressure", "pressure", "pumping", 250, 0.75, 1.12, "circulation"),
         "flow_m3h": Gauge("flow", "flow", "circulation", cells * FLOW_M3H_PER_CELL, 0.8),
         "return_flow_m3h": Gauge("return flow", "flow", "production", cells * FLOW_M3H_PER_CELL, 0.8),
         "steam_kpa": Gauge("steam pressure", "steam", "steam", 400, 0.7),
@@ -115,11 +117,12 @@ def _limits(plant: PlantOutline, equipment: str, name: str, gauge: Gauge) -> dic
 def _alarms(equipment: str, name: str, gauge: Gauge, limits: dict[str, float], delay_seconds: float) -> Iterator[Entry]:
     for direction, test in (("low", "below"), ("high", "above")):
         if gauge.function and direction in limits:
+            function = (direction == "high" and gauge.function_when_high) or gauge.function
             alarm = {
                 "name": f"{equipment}.{name}.{direction}",
                 "text": f"{equipment}: {gauge.text} {'is off' if name.endswith('_on') else f'is {direction}'}",
-                "function": f"{equipment}.{gauge.function}",
-                "priority": {"deposit": 2, "production": 5}.get(gauge.function, 4),
+                "function": f"{equipment}.{function}",
+                "priority": {"deposit": 2, "production": 5}.get(function, 4),
                 "signal": f"{equipment}.{name}",
                 test: limits[direction],
                 "deadband": float(f"{DEADBAND_SHARE * abs(limits[direction] - limits['normal']):.3g}"),
@@ -135,7 +138,8 @@ def _units(circuit: str, electrolyte: bool) -> Iterator[Entry]:
 
     def loop(name: str, controlled: str, manipulated: str, *compensates: str) -> Entry:
         ends = {"controlled": f"{circuit} {controlled}", "manipulated": f"{circuit} {manipulated}"}
-        return "loops", {"name": f"{circuit} {name}", **ends, "compensates": [f"{circuit} {v}" for v in compensates]}
+        held = {"compensates": [f"{circuit} {each}" for each in compensates], "saturates": LOOP_SATURATES}
+        return "loops", {"name": f"{circuit} {name}", **ends, **(held if compensates else {})}
 
     yield unit("rectifier", "rectifier", current="current", running="rectifier running")
     if not electrolyte:

@@ -187,13 +187,14 @@ class UnitSpec(Table):
 
 
 class LoopSpec(Table):
-    """`sign` is the effect of the manipulated variable on the controlled one."""
+    """`sign` is the manipulated variable's effect on the controlled one. `saturates` is a share of disturbances."""
 
     name: Key
     controlled: Key
     manipulated: Key
     sign: Literal["+", "-"] = "+"
     compensates: list[Key] = []
+    saturates: Annotated[Number, Field(ge=0, le=1)] = 0.0
     fails: FailureSpec = FailureSpec(per_year=0.3, hours=4)
     stuck: FailureSpec = FailureSpec(per_year=0.5, hours=360)
 

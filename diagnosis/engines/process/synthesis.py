@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import reduce
 
 from diagnosis.engines.process.cutsets import CutSet, Fault, State, cross, minimal
-from diagnosis.modelfiles.schema import Direction, LoopSpec, Model, UnitSpec, UnitTypeSpec
+from diagnosis.modelfiles.schema import HOURS_PER_YEAR, Direction, LoopSpec, Model, UnitSpec, UnitTypeSpec
 from diagnosis.modelfiles.unittypes import unit_types
 from mes.errors import Refused
 
@@ -40,6 +40,7 @@ class Synthesis:
 
         stuck = failed("stuck", Fault(loop.name, "stuck", loop.stuck.per_year, loop.stuck.hours, "enabling"))
         working = CutSet(states=frozenset({State(loop.name, "working")}))
+        saturated = Fault(loop.name, "saturated", loop.saturates, HOURS_PER_YEAR, "enabling")
         for direction in DIRECTIONS:
             pushing = direction if loop.sign == "+" else OPPOSITE[direction]
             controlled, manipulated = State(loop.controlled, direction), State(loop.manipulated, pushing)
@@ -49,13 +50,12 @@ class Synthesis:
             name = f"fails {direction}"
             fails = failed(name, Fault(loop.name, name, loop.fails.per_year, loop.fails.hours))
             self._causes[manipulated].append(fails)
-            self._causes[controlled] = [
-                fails & CutSet(states=frozenset({manipulated})),
-                *(
-                    cause & stuck if any(each.subject in loop.compensates for each in cause.unexplained) else cause
-                    for cause in causes
-                ),
-            ]
+            self._causes[controlled] = [fails & CutSet(states=frozenset({manipulated}))]
+            at_its_end = CutSet(frozenset({saturated}), frozenset({State(loop.manipulated, OPPOSITE[pushing])}))
+            lapses = [stuck, working & at_its_end] if loop.saturates else [stuck]
+            for cause in causes:
+                compensated = any(each.subject in loop.compensates for each in cause.unexplained)
+                self._causes[controlled] += [cause & lapse for lapse in lapses] if compensated else [cause]
 
     def _trace(self, deviation: State, path: tuple[State, ...]) -> list[CutSet]:
         self._steps += 1

@@ -155,6 +155,12 @@ def test_a_working_loop_passes_a_disturbance_on_and_cannot_also_have_failed():
     assert "loop fails high + loop fails low" not in both
 
 
+def test_a_disturbance_may_be_too_large_for_a_loop_that_saturates():
+    loop = {"name": "loop", "controlled": "A", "manipulated": "valve", "compensates": ["B"], "saturates": 0.25}
+    ranked = explain(process([step("X", "A", "B"), step("Y", "B")], [sensor("A")], loops=[loop]), "A")
+    assert ranked[words(ranked).index("Y fails + loop saturated")].per_year == pytest.approx(0.25)
+
+
 def test_a_silent_redundant_sensor_must_have_failed_unless_it_cannot_be_read():
     model = process([step("X", "A")], [sensor("A"), sensor("twin", "A", signal="twin")])
     assert short(explain(model, "A", twin=5)) == sets("sA X,silenttwin")
