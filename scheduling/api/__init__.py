@@ -1,0 +1,15 @@
+from rest_framework import routers
+
+from scheduling.api import availability, plans, state
+
+router = routers.SimpleRouter()
+router.register("section-states", state.SectionStateViewSet, basename="section-state")
+router.register("corrections", state.CorrectionViewSet)
+router.register("crops", state.CropViewSet)
+router.register("outages", state.OutageViewSet)
+router.register("reductions", availability.ReductionViewSet)
+router.register("failures", availability.FailureViewSet)
+router.register("plans", plans.PlanViewSet)
+router.register("planned-harvests", plans.PlannedHarvestViewSet)
+router.register("pins", plans.PinViewSet)
+urlpatterns = router.urls

@@ -1,0 +1,1 @@
+"""A closed loop with no database, to compare ways of planning."""
