@@ -27,6 +27,8 @@ def read_model(content: bytes, file_name: str = "The model file", signals: Colle
         document = tomllib.loads(wording._decode(content, file_name).replace("\r\n", "\n").replace("\r", "\n"))
     except (ValueError, RecursionError) as error:
         raise Refused(f"{file_name} is not valid TOML: {error}.") from error
+    if not document:
+        raise Refused(f"{file_name} is empty, and would switch off every alarm. Start from the default model.")
     return parse_model(document, file_name, signals)
 
 

@@ -1,6 +1,8 @@
 import dataclasses
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -69,6 +71,7 @@ def test_a_literal_property_moves_the_default_limits():
         (COMPONENT + 'exceptions = [{name = "e", node = "g", priority = 1, pattern.i = "0"}]', "while all is well"),
         ('units = [{name = "p", type = "pmp", ports.pressure = "v"}]', "did you mean pump"),
         ('sensors = [{name = "s", variable = "v", low = 2, normal = 1}]', "must rise in that order"),
+        ("# nothing", "is empty"),
         ("[alarms]", "in double brackets"),
         ("alarms = [", "not valid TOML"),
         ("#" * (MAX_BYTES + 1), "larger than"),
@@ -78,6 +81,12 @@ def test_a_literal_property_moves_the_default_limits():
 def test_an_error_names_the_key_and_the_mend(text, message):
     with pytest.raises(Refused, match=message):
         read_model(text.encode(), signals=DEMO.signals)
+
+
+def test_the_examples_in_the_manual_are_valid():
+    manual = (Path(__file__).parents[3] / "docs" / "diagnosis-models.md").read_text(encoding="utf-8")
+    examples = re.findall(r"```toml\n(.*?)```", manual, re.DOTALL)
+    assert len([read_model(example.encode(), signals=DEMO.signals) for example in examples]) == 3
 
 
 def test_after_a_change_only_new_nodes_and_arcs_need_validation():
