@@ -6,7 +6,7 @@ from datetime import datetime, tzinfo
 
 from mes import clock
 from mes.historian.samples import store_samples
-from opcbridge.access import CraneAway, Database, Misconfigured, Tags, TagValue, good_values
+from opcbridge.access import CraneAway, Database, LinkLost, Misconfigured, Tags, TagValue, good_values
 from opcbridge.collector import Collector
 from opcbridge.inspection import MISSING, find_defect, length_of
 from opcbridge.ledger import CraneLedger
@@ -85,7 +85,7 @@ class CraneLink:
         seen_at = clock.now()
         values = dict(zip(WATCHED, await self.tags.read(WATCHED), strict=True))
         if any(values[name].quality in MISSING for name in HANDSHAKE):
-            raise Misconfigured("The handshake tags have gone, as after a program download.")
+            raise LinkLost("The handshake tags have gone, as after a program download.")
         status, offered, acknowledged = good_values(HANDSHAKE, [values[name] for name in HANDSHAKE])
         self.contact_at = seen_at
         if status != self.status or offered != acknowledged or offered != self.ledger.link.counter:

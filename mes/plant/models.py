@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 from django.db import models
 
-from mes.errors import Conflict
+from mes.errors import Conflict, Refused
 from mes.plant.choices import DataType, Level, MachineKind, Process
 from mes.plant.plantfile.schema import CraneOpcSpec, DispatchSpec, PlanningSpec
 
@@ -166,6 +166,13 @@ class Crane(Equipment):
     clock_tolerance_seconds = models.PositiveIntegerField()
     fault_texts = models.JSONField(default=dict)
     in_maintenance = models.BooleanField(default=False)
+
+
+def crane_named(name: str) -> Crane:
+    cranes = {crane.name: crane for crane in Crane.objects.filter(retired=False).select_related("server")}
+    if name not in cranes:
+        raise Refused(f"There is no crane {name!r:.70}; the plant has {', '.join(sorted(cranes)) or 'none'}.")
+    return cranes[name]
 
 
 class OpeningState(models.Model):
