@@ -17,6 +17,7 @@ STATUSES: dict[int | None, ProgramStatus] = {
     ScheduleStatus.LOADED: ProgramStatus.LOADED,
     ScheduleStatus.IN_PROGRESS: ProgramStatus.IN_PROGRESS,
 }
+REJECTED_BY_OPERATOR = "The crane's operator rejected it."
 QUESTION_OF_ARRIVAL = "Ask the operator of {crane}: did this program appear on the crane, and what became of it?"
 QUESTION_OF_PROGRESS = "Ask the operator of {crane} how far it got, close it, and reissue whatever remains."
 
@@ -36,7 +37,7 @@ def monitor(state: CraneState) -> None:
             if command.plc_status == ScheduleStatus.COMPLETED:
                 apply_result(delivery, Result.COMPLETED, command.note)
             else:
-                apply_result(delivery, Result.REJECTED, "The crane's operator rejected it.")
+                apply_result(delivery, Result.REJECTED, REJECTED_BY_OPERATOR)
         elif command.state == CommandState.DOUBTFUL:
             question = QUESTION_OF_ARRIVAL if command.plc_status is None else QUESTION_OF_PROGRESS
             note = f"{command.note} {question.format(crane=state.crane)}"
