@@ -48,3 +48,18 @@ def set_time():
     data_dir().mkdir(parents=True, exist_ok=True)
     yield lambda time: clock.set_clock(time, 0)
     (data_dir() / clock.CLOCK_FILE).unlink(missing_ok=True)
+
+
+@pytest.fixture
+def make_bench(db, monkeypatch):
+    """Make a `Bench` for a crane of the loaded plant. The plant's clock is then the bench's."""
+    from tests.support.bench import Bench
+
+    time = [clock.now()]
+    monkeypatch.setattr(clock, "_setting", lambda: (0.0, time[0].timestamp(), 0.0))
+    return lambda **options: Bench(time, **options)
+
+
+@pytest.fixture
+def bench(plant, make_bench):
+    return make_bench()

@@ -1,0 +1,189 @@
+"""Runs many cranes through real processes under a rain of faults, then judges the result by the PLCs' own logs.
+
+python -m tests.benchmarks.soak [--cranes 20] [--programs 500] [--records 100000] [--faults 1000]
+"""
+
+import argparse
+import os
+import random
+import signal
+import sys
+import time
+from collections import Counter
+from contextlib import suppress
+from http.client import HTTPException
+
+import psutil
+
+from tests.support.server import eventually
+from tests.support.site import crane_toml, plant_toml, served_site
+
+CELLS = 25
+RECORDS_PER_SLOT = 4
+ROLES = ("bridge", "worker", "broker", "database")
+KILL_SHARE = 0.04
+# The bridge is spared in the last part of the run, so that one process lives long enough to show a leak.
+SPARED_SHARE = 0.4
+# A delayed acknowledgement undoes a later one, which the bridge then repeats; the PLC logs both.
+HARMLESS = {"not_on_offer", "no_time_before_acknowledgement"}
+OUTAGE = (AssertionError, OSError, HTTPException)
+
+
+def steps_of_program(index, slots):
+    """No two programs of a crane are alike, so that the PLC's log tells them apart."""
+    first = index % CELLS + 1
+    steps = [(index // CELLS + 1, first, CELLS, 9), (index // CELLS + 1, 1, first - 1, 9), (100, 1, CELLS, 9)]
+    cells = [(section, cell, task) for section, low, high, task in steps for cell in range(low, high + 1)][:slots]
+    return [(section, cell, cell, task) for section, cell, task in cells]
+
+
+class Soak:
+    def __init__(self, site, cranes, seed):
+        self.site, self.cranes, self.chance = site, cranes, random.Random(seed)
+        self.programs = {}
+        self.faults = Counter()
+        self.questions = 0
+        self.memory = []
+
+    def send_programs(self, count, slots):
+        for index in range(count):
+            crane, steps = self.cranes[index % len(self.cranes)], steps_of_program(index // len(self.cranes), slots)
+            self.programs[self.site.create(crane, *steps)] = (crane, [(step[0], step[1], step[3]) for step in steps])
+
+    def run(self, faults, seconds):
+        """Programs are sent evenly through the run, so that the faults meet every stage of the work."""
+        kills = max(round(faults * KILL_SHARE), len(ROLES))
+        early = round(faults * (1 - SPARED_SHARE))
+        bridge_kills = self.chance.sample(range(early), kills // len(ROLES))
+        others = self.chance.sample(sorted(set(range(faults)) - set(bridge_kills)), kills - len(bridge_kills))
+        plan = dict.fromkeys(bridge_kills, "bridge") | {at: ROLES[1 + n % 3] for n, at in enumerate(others)}
+        unsent = list(self.programs)
+        for index in range(faults):
+            while len(unsent) > len(self.programs) * (1 - (index + 1) / faults / 0.9) and unsent:
+                if not self._try(lambda: self.site.call(f"programs/{unsent[0]}/dispatch/", {})):
+                    break
+                unsent.pop(0)
+            self._kill(plan[index]) if index in plan else self._spoil_link()
+            time.sleep(seconds / faults)
+            if index % 5 == 0:
+                self._try(self.answer_questions)
+                self._sample_memory()
+        for program in unsent:
+            eventually(lambda program=program: self._try(lambda: self.site.call(f"programs/{program}/dispatch/", {})))
+
+    def settle(self, seconds):
+        def at_rest():
+            self.answer_questions()
+            self._sample_memory()
+            time.sleep(0.5)
+            busy = any(view["queue"] or view["obstacle"] for view in self.site.call("cranes/"))
+            return not busy and not any(crane["buffered"] for crane in self.site.control.state()["cranes"].values())
+
+        with suppress(AssertionError):
+            eventually(lambda: self._try(at_rest), seconds)
+
+    def answer_questions(self):
+        """Stand in for the person who asks the operator: the answer comes from the PLC's log."""
+        for program in self.site.every("programs/?status=doubtful"):
+            crane, slots = self.programs[program["id"]]
+            stages = [each.stage for each in self.site.simulator.truth().programs(crane) if each.slots == slots]
+            result = stages[-1] if stages else "not_received"
+            self.site.call(f"programs/{program['id']}/resolve/", {"result": result, "reason": "From the PLC's log."})
+            self.questions += 1
+
+    def judge(self):
+        """Return the totals, and every way in which the database differs from the PLCs' logs."""
+        truth, wrong = self.site.simulator.truth(), []
+        for crane in self.cranes:
+            made, stored = [record.serial for record in truth.records(crane)], self.site.stored_serials(crane)
+            if stored != made:
+                lost, doubled = len(set(made) - set(stored)), len(stored) - len(set(stored))
+                wrong.append(f"{crane}: {lost} records lost, {doubled} doubled, or their order is wrong")
+            sent = [slots for name, slots in self.programs.values() if name == crane]
+            if [program.slots for program in truth.programs(crane)] != sent:
+                wrong.append(f"{crane}: its PLC did not get each program once, in order")
+        seen = {(each.crane, tuple(each.slots)): (each.stage, len(each.executed)) for each in truth.programs()}
+        for program in self.site.every("programs/"):
+            crane, slots = self.programs[program["id"]]
+            if (program["status"], program["slots_done"]) != seen.get((crane, tuple(slots))):
+                wrong.append(f"program {program['id']}: {program['status']} with {program['slots_done']} slots done")
+        wrong += [f"{each.crane}: {each.text}" for each in truth.violations() if each.rule not in HARMLESS]
+        return {"records": len(truth.records()), "programs": len(truth.programs())}, wrong
+
+    def _spoil_link(self):
+        control, crane = self.site.control, self.chance.choice(self.cranes)
+        kind = self.chance.choices(["cut", "outage", "stall", "spoiled write"], [4, 2, 3, 1])[0]
+        if kind == "cut":
+            control.cut(crane)
+        elif kind == "outage":
+            control.refuse(crane, self.chance.uniform(0.5, 4))
+        elif kind == "stall":
+            control.stall(crane, self.chance.choice(["both", "to_server", "to_client"]), self.chance.uniform(0.5, 4))
+        else:
+            tag = self.chance.choice(["SCHEDULE_STATUS", "SCHEDULE_STATUS", "MSG_NUM_TO_CRANE", "CELL_ARRAY"])
+            control.spoil_next_write(crane, tag, self.chance.choice(["lost", "unanswered", "failed"]))
+        self.faults[kind] += 1
+
+    def _kill(self, role):
+        def killed():
+            with suppress(ProcessLookupError, KeyError):
+                os.kill(self.site.server.pids()[role], signal.SIGKILL)
+                return True
+
+        eventually(killed, what=f"a {role} process")
+        self.faults[f"kill -9 {role}"] += 1
+
+    def _sample_memory(self):
+        with suppress(psutil.Error, KeyError):
+            bridge = psutil.Process(self.site.server.pids()["bridge"])
+            self.memory.append((bridge.pid, time.time() - bridge.create_time(), bridge.memory_info().rss / 1e6))
+
+    @staticmethod
+    def _try(action):
+        """The API may be down with the database."""
+        with suppress(*OUTAGE):
+            return action()
+
+
+def soak(cranes, programs, records, faults, seconds, seed=0):
+    """Return the `Soak`, its totals, and what was wrong."""
+    sections = [*range(1, programs // cranes // CELLS + 2), 100]
+    slots = min(2 * CELLS, records // programs // RECORDS_PER_SLOT)
+    timing = {"timeout_seconds": 2, "session_seconds": 4}
+    plant = plant_toml(sections, CELLS, *(crane_toml(n, sections, **timing) for n in range(1, cranes + 1)))
+    pace = 2.5 * programs / cranes * (slots + 5) / seconds
+    # Each counter wraps early in the run.
+    simulation = {"quick": pace, "servers": 4, "seed": seed, "reject_rate": 0.05, "arguments": ["--counter", "32700"]}
+    with served_site(plant, **simulation) as site:
+        run = Soak(site, [f"crane-{number}" for number in range(1, cranes + 1)], seed)
+        for index, crane in enumerate(run.cranes):
+            site.control.set(crane, wrap_to=(1, 0, -32768)[index % 3])
+            # Rejected programs leave no records, so a backlog makes up the number.
+            site.control.add_records(crane, records // cranes // 10)
+        run.send_programs(programs, slots)
+        run.run(faults, seconds)
+        run.settle(max(seconds, 120))
+        return run, *run.judge()
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    for name, default in {"cranes": 20, "programs": 500, "records": 100_000, "faults": 1000, "seconds": 600}.items():
+        parser.add_argument(f"--{name}", type=int, default=default)
+    parser.add_argument("--seed", type=int, default=0)
+    began = time.monotonic()
+    run, totals, wrong = soak(**vars(parser.parse_args()))
+    print(f"{totals['programs']} programs and {totals['records']:,} records in {time.monotonic() - began:.0f} s")
+    print(f"{run.faults.total()} faults: {dict(sorted(run.faults.items()))}")
+    print(f"Questions put to a person: {run.questions}")
+    last = [(age, size) for pid, age, size in run.memory if pid == run.memory[-1][0] and age > 20]
+    print(f"Bridge memory: peak {max(size for *_, size in run.memory):.0f} MB", end="")
+    print(
+        f"; the last bridge: {last[0][1]:.0f} MB at 20 s, {last[-1][1]:.0f} MB at {last[-1][0]:.0f} s" if last else ""
+    )
+    print("\n".join(wrong) or "Nothing was lost, doubled or stuck.")
+    sys.exit(bool(wrong))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,100 @@
+import pytest
+
+from cranes.models import Program
+from mes.work.models import WorkRequest
+
+STEP = {"section": 24, "first_cell": 16, "last_cell": 1, "task": 10}
+
+
+def post_program(client, **changes):
+    return client.post("/api/v1/programs/", {"crane": "crane-1", "steps": [STEP]} | changes)
+
+
+def test_a_program_is_created_dispatched_once_and_followed_to_its_records(api, bench):
+    client = api("planner")
+    created = post_program(client)
+    assert (created.status_code, created.data["status"], created.data["slot_count"]) == (201, "created", 16)
+    url = f"/api/v1/programs/{created.data['id']}/"
+
+    for _ in range(2):
+        assert api("operator").post(f"{url}dispatch/").status_code == 202
+    request = WorkRequest.objects.get()
+    assert (request.status, request.requirements.get().parameters) == ("pending", STEP)
+    bench.news = True
+    bench.run(crane_works=True)
+    assert client.post(f"{url}dispatch/").status_code == 202
+
+    program = client.get(url).data
+    assert (program["status"], program["slots_done"], bench.plc.last_program) == ("completed", 16, 1)
+    assert len(client.get(f"/api/v1/work-responses/{program['work_response']}/").data["tasks"]) == 16
+    page, numbers = {"next": "/api/v1/task-records/?crane=crane-1&page_size=40"}, []
+    while page["next"]:
+        page = client.get(page["next"]).data
+        numbers += [(record["message_number"], record["total_time"]) for record in page["results"]]
+    assert numbers == [(record.number, record.task.total_time) for record in bench.truth().records()]
+
+
+@pytest.mark.parametrize(
+    ("changes", "said"),
+    [
+        ({"crane": "crane-9"}, "crane-9"),
+        ({"steps": []}, "at least 1"),
+        ({"steps": [{"section": 1}]}, "first_cell"),
+        ({"steps": [STEP | {"last_cell": 17}]}, "no cell 17"),
+        ({"steps": [STEP | {"section": 10**30}]}, "no section"),
+        ({"steps": [STEP] * 400}, "at most 5,000 slots"),
+        ({"steps": [STEP] * 6000}, "at most 5,000 slots"),
+        ({"trigger": "timed"}, "needs a planned start"),
+    ],
+)
+def test_a_bad_program_is_refused_with_the_cause_and_leaves_nothing(api, plant, changes, said):
+    response = post_program(api(), **changes)
+    assert (response.status_code, Program.objects.count()) == (400, 0)
+    assert said in response.content.decode()
+
+
+def test_a_program_copies_its_templates(api, plant):
+    client = api()
+    assert client.post("/api/v1/templates/", STEP | {"name": "Bad", "last_cell": 40}).status_code == 400
+    template = client.post("/api/v1/templates/", STEP | {"name": "Anodes 24"}).data
+    program = post_program(client, steps=[{"template": "Anodes 24"}, STEP | {"section": 1}]).data
+    assert client.patch(f"/api/v1/templates/{template['id']}/", {"task": 11}).status_code == 200
+    assert client.delete(f"/api/v1/templates/{template['id']}/").status_code == 204
+
+    assert client.get(f"/api/v1/programs/{program['id']}/").data["steps"] == [STEP, STEP | {"section": 1}]
+
+
+def test_the_queue_is_edited_and_shown_with_its_crane(api, plant):
+    client = api()
+    first, second, third = (post_program(client).data["id"] for _ in range(3))
+    assert client.post(f"/api/v1/programs/{third}/move/", {"before": first}).status_code == 200
+    assert client.post(f"/api/v1/programs/{second}/cancel/").data["status"] == "cancelled"
+    timed = client.post(f"/api/v1/programs/{first}/reschedule/", {"start": "2030-01-01T08:00"}).data
+    assert (timed["trigger"], timed["planned_start"]) == ("timed", "2030-01-01T08:00:00+02:00")
+    assert client.post(f"/api/v1/programs/{second}/move/", {"before": None}).status_code == 409
+    assert client.post(f"/api/v1/programs/{first}/resolve/", {"result": "completed", "reason": "x"}).status_code == 409
+
+    crane = client.post("/api/v1/cranes/crane-1/maintenance/", {"in_maintenance": True}).data
+    assert (crane["queue"], crane["link"], crane["run"], crane["in_maintenance"]) == (
+        [third, first],
+        "down",
+        None,
+        True,
+    )
+
+
+@pytest.mark.parametrize(
+    ("path", "too_low"),
+    [
+        ("programs/", "operator"),
+        ("programs/1/dispatch/", "viewer"),
+        ("programs/1/resolve/", "viewer"),
+        ("programs/1/cancel/", "operator"),
+        ("templates/", "operator"),
+        ("cranes/crane-1/maintenance/", "operator"),
+        ("task-records/", "viewer"),
+    ],
+)
+def test_each_write_needs_its_role(api, client, plant, path, too_low):
+    assert api(too_low).post(f"/api/v1/{path}").status_code == 403
+    assert client.post(f"/api/v1/{path}").status_code == 401
