@@ -7,7 +7,9 @@ from mes.runtime.views import healthz
 
 api: list[URLPattern | URLResolver] = [
     path("schema/", SpectacularAPIView.as_view(), name="schema"),
+    path("", include("mes.access.api")),
     path("", include("mes.plant.api")),
+    path("", include("mes.plant.editing_api")),
     path("", include("mes.work.api")),
     path("", include("mes.historian.api")),
     path("", include("mes.work.b2mml.api")),
@@ -23,11 +25,14 @@ urlpatterns = [
     path("favicon.ico", login_not_required(RedirectView.as_view(url="/static/web/favicon.svg"))),
     path("api/v1/", include(api)),
     path("", include("mes.access.urls")),
+    path("", include("mes.plant.urls")),
+    path("", include("mes.work.urls")),
     path("", include("mes.imports.urls")),
     path("", include("cranes.urls")),
     path("", include("scheduling.urls")),
     path("", include("diagnosis.urls")),
     path("", include("reports.urls")),
+    path("", include("demo.urls")),
 ]
 
 handler400 = "mes.web.errorpages.bad_request"

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from django.core.exceptions import PermissionDenied
 from django.http import HttpRequest, HttpResponse
+from django.utils.translation import gettext as _
 from rest_framework.permissions import SAFE_METHODS, BasePermission
 from rest_framework.request import Request
 
@@ -23,10 +24,16 @@ class HasRole(BasePermission):
     def has_permission(self, request: Request, view: "APIView") -> bool:
         if not isinstance(request.user, User):
             return False
-        needed = Role.VIEWER if request.method in SAFE_METHODS else getattr(view, "write_role", Role.ADMIN)
+        reading = request.method in SAFE_METHODS
+        needed = getattr(view, "read_role", Role.VIEWER) if reading else getattr(view, "write_role", Role.ADMIN)
         self.message = _refusal(needed)
-        token_allows = not isinstance(request.auth, ApiToken) or role_covers(request.auth.role, needed)
-        return token_allows and request.user.has_role(needed)
+        return acts_as(request, needed)
+
+
+def acts_as(request: Request, role: str) -> bool:
+    """Both the user, and the token if there is one, must have the role."""
+    token_allows = not isinstance(request.auth, ApiToken) or role_covers(request.auth.role, role)
+    return token_allows and isinstance(request.user, User) and request.user.has_role(role)
 
 
 def role_required(needed: Role) -> Callable[[View], View]:
@@ -43,4 +50,4 @@ def role_required(needed: Role) -> Callable[[View], View]:
 
 
 def _refusal(needed: str) -> str:
-    return f"This needs the role {needed} or a higher one."
+    return _("This needs the role %(role)s or a higher one.") % {"role": needed}

@@ -25,10 +25,24 @@ def issue_token(username: str, role: str | None, author: str) -> str:
     if not user.has_role(role):
         user.role = role
         user.save(update_fields=["role"])
+    return create_token(user, role, author)[1]
+
+
+@transaction.atomic
+def create_token(user: User, role: str, author: str) -> tuple[ApiToken, str]:
+    """Return the token and its secret, which cannot be read again."""
+    if role not in Role.values or not user.has_role(role):
+        raise Refused(f"A token of {user} can have the role {user.role} or a lower one.")
     secret = secrets.token_hex(20)
     token = ApiToken.objects.create(user=user, role=role, digest=_digest(secret))
     audit(author, "issue", token)
-    return secret
+    return token, secret
+
+
+@transaction.atomic
+def revoke_token(token: ApiToken, author: str) -> None:
+    if ApiToken.objects.filter(pk=token.pk, revoked_at=None).update(revoked_at=clock.now()):
+        audit(author, "revoke", token, f"Token {token.pk}")
 
 
 @transaction.atomic

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, cast
 
 from django.db import transaction
 from django.forms import BaseForm
@@ -14,16 +14,22 @@ from mes.errors import Refused
 from mes.web.tables import Table
 
 
-def render_page(request: HttpRequest, template: str, context: dict[str, Any], status: int = 200) -> Any:
+def render_page(request: HttpRequest, template: str, context: dict[str, Any], status: int = 200) -> HttpResponse:
     """Like `render`, but sort and page each table in `context`, or answer with its export if that is asked for."""
     tables = {name: value for name, value in context.items() if isinstance(value, Table)}
     for name, table in tables.items():
         table.arrange(request, name)
         if kind := request.GET.get(f"{name}-export"):
-            return table.export(kind)
+            # A download is a sibling class of HttpResponse, which is what views are declared to return.
+            return cast(HttpResponse, table.export(kind))
     for table in tables.values():
         table.turn_to_page(request)
     return render(request, template, context, status=status)
+
+
+def form_page(request: HttpRequest, title: str, form: BaseForm, cancel_url: str = "", **words: str) -> HttpResponse:
+    """A page that is one form. `words` may hold `subtitle` and `submit`."""
+    return render(request, "web/form_page.html", {"title": title, "form": form, "cancel_url": cancel_url, **words})
 
 
 @contextmanager

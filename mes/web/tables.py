@@ -114,6 +114,13 @@ class DurationColumn(Column):  # type: ignore[misc,valid-type]
         return f"{'-' if seconds < 0 else ''}{minutes // 60}:{minutes % 60:02}:{rest:02}"
 
 
+class ActionsColumn(django_tables2.TemplateColumn):  # type: ignore[misc]
+    """Buttons, from a template that gets the row as `record`."""
+
+    def __init__(self, template_name: str) -> None:
+        super().__init__(template_name=template_name, verbose_name="", orderable=False, exclude_from_export=True)
+
+
 class BadgeColumn(Column):  # type: ignore[misc,valid-type]
     """`tones` maps a stored value to its tone; any other value is calm."""
 

@@ -91,4 +91,6 @@ def post_button(context: Context, url: str, label: str, kind: str = "", confirm:
 @register.inclusion_tag("web/table.html", takes_context=True)
 def table(context: Context, shown: Any, title: str = "") -> dict[str, Any]:
     request = context["request"]
+    # A TemplateColumn renders in this context, so that it has the user and the CSRF token.
+    shown.context = context
     return {"table": shown, "title": title, "request": request, "links": shown.links(request)}

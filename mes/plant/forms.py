@@ -1,0 +1,74 @@
+import re
+from datetime import date
+from typing import Any
+
+from django import forms
+from django.utils.dates import WEEKDAYS_ABBR
+from django.utils.http import urlsafe_base64_decode
+from django.utils.translation import gettext_lazy as _
+
+from mes.plant.plantfile.schema import WEEKDAYS
+from mes.plant.shifts import MAX_SHIFTS, equipment_with_shifts
+from mes.web.forms import DayField, VersionedForm
+
+DAY_NAMES = dict(zip(WEEKDAYS, WEEKDAYS_ABBR.values(), strict=True))
+
+
+class CalendarForm(VersionedForm):
+    name = forms.CharField(label=_("Name"), max_length=60)
+    equipment = forms.ModelMultipleChoiceField(
+        equipment_with_shifts(),
+        label=_("Followed by"),
+        required=False,
+        widget=forms.CheckboxSelectMultiple,
+        help_text=_("A crane or machine follows one calendar. With none, it is always open."),
+    )
+    holidays = forms.CharField(
+        label=_("Holidays"),
+        required=False,
+        widget=forms.Textarea({"rows": 3}),
+        help_text=_(
+            "Dates such as 2027-12-24, apart by spaces or commas. A holiday removes the shifts that begin on it."
+        ),
+    )
+
+    def clean_holidays(self) -> list[date]:
+        days = []
+        for word in re.findall(r"[^\s,;]+", self.cleaned_data["holidays"]):
+            try:
+                days.append(DayField().clean(word))
+            except forms.ValidationError:
+                message = _("%(word)s is no date of this century. Write year-month-day, such as 2027-12-24.")
+                raise forms.ValidationError(message % {"word": word[:30]}) from None
+        return days
+
+
+class ShiftForm(forms.Form):
+    name = forms.CharField(max_length=200, widget=forms.TextInput({"aria-label": _("Shift"), "size": 14}))
+    start = forms.TimeField(widget=forms.TimeInput({"type": "time", "aria-label": _("Start")}, "%H:%M"))
+    end = forms.TimeField(widget=forms.TimeInput({"type": "time", "aria-label": _("End")}, "%H:%M"))
+    days = forms.MultipleChoiceField(choices=DAY_NAMES, initial=list(WEEKDAYS), widget=forms.CheckboxSelectMultiple)
+
+
+ShiftFormSet: Any = forms.formset_factory(
+    ShiftForm, extra=3, can_delete=True, can_delete_extra=False, max_num=MAX_SHIFTS
+)
+
+
+class PlantFileForm(forms.Form):
+    file = forms.FileField(
+        label=_("Plant file"), widget=forms.FileInput({"accept": ".toml,.txt"}), help_text=_("TOML, up to 1 MB.")
+    )
+
+
+class ConfirmedFileForm(forms.Form):
+    """Carries the previewed file through the browser, so that the server keeps no drafts."""
+
+    content = forms.CharField(widget=forms.HiddenInput)
+    revision = forms.IntegerField(widget=forms.HiddenInput)
+
+    def clean_content(self) -> bytes:
+        try:
+            return urlsafe_base64_decode(self.cleaned_data["content"])
+        except ValueError:
+            raise forms.ValidationError(_("The file was damaged on its way.")) from None

@@ -1,0 +1,84 @@
+"""Takes a plant file from someone who has no access to the server's own files."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from importlib.resources import files
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from django.db import DataError, transaction
+from django.utils.translation import gettext as _
+
+from mes.datadir import data_dir
+from mes.errors import Conflict, Refused
+from mes.plant.changes import Change, changes_between, snapshot
+from mes.plant.importer import import_plant
+from mes.plant.models import Plant
+from mes.plant.plantfile.credentials import PATH_KEYS
+from mes.plant.plantfile.reader import read_plant_file
+from mes.plant.plantfile.schema import OpcSpec, PlantFile
+
+CREDENTIALS = "credentials"
+PLAIN_NAME = re.compile(r"\w[\w .-]*", re.ASCII)
+
+
+@dataclass(frozen=True)
+class Upload:
+    """`revision` is the plant's before the file."""
+
+    revision: int
+    changes: list[Change]
+
+
+def example_file() -> str:
+    return files("mes.plant.plantfile").joinpath("example.toml").read_text(encoding="utf-8")
+
+
+@transaction.atomic
+def preview_plant_file(content: bytes, author: str) -> Upload:
+    """Import the file and undo it, so that the preview cannot differ from the import."""
+    upload = apply_plant_file(content, author)
+    transaction.set_rollback(True)
+    return upload
+
+
+@transaction.atomic
+def apply_plant_file(content: bytes, author: str, revision: int | None = None) -> Upload:
+    """With the `revision` of a preview, refuse if the plant has changed since."""
+    file, folder = _read(content), data_dir() / CREDENTIALS
+    if problems := [problem for key, opc in _servers(file) for problem in _outside_folder(key, opc, folder)]:
+        raise Refused("\n".join(problems))
+    present = Plant.objects.select_for_update().values_list("revision", flat=True).first() or 0
+    if revision is not None and revision != present:
+        raise Conflict(_("Someone changed the plant after this preview. Nothing was saved: preview the file again."))
+    before = snapshot()
+    try:
+        import_plant(file, folder, author)
+    except DataError as error:
+        raise Refused(_("The file holds a value that cannot be stored, such as a null character.")) from error
+    return Upload(present, changes_between(before, snapshot()))
+
+
+def _read(content: bytes) -> PlantFile:
+    with TemporaryDirectory() as scratch:
+        # The reader's messages begin with the file's name.
+        path = Path(scratch) / "The file"
+        path.write_bytes(content)
+        return read_plant_file(path)
+
+
+def _servers(file: PlantFile) -> Iterator[tuple[str, OpcSpec]]:
+    yield from ((f"sources[{index}]", source) for index, source in enumerate(file.sources, 1))
+    yield from ((f"cranes[{index}].opc", crane.opc) for index, crane in enumerate(file.cranes, 1))
+
+
+def _outside_folder(key: str, opc: OpcSpec, folder: Path) -> Iterator[str]:
+    """Otherwise an upload could test for any file, or have the bridge send it to a server as a password."""
+    if opc.password_env:
+        yield _("%(key)s.password_env: an uploaded file cannot use it; use password_file.") % {"key": key}
+    for name in PATH_KEYS:
+        value = getattr(opc, name)
+        if value and not (PLAIN_NAME.fullmatch(value) and (folder / value).is_file()):
+            message = _("%(key)s: an uploaded file can name only a file that lies in %(folder)s/ in the data folder.")
+            yield message % {"key": f"{key}.{name}", "folder": CREDENTIALS}

@@ -1,0 +1,30 @@
+from django import forms
+from django.utils.translation import gettext_lazy as _
+
+from mes.plant.choices import Level
+from mes.plant.models import Equipment
+from mes.web.forms import PlantTimeField, VersionedForm
+from mes.work.choices import RequestStatus, WorkType
+
+
+class SpanForm(VersionedForm):
+    start = PlantTimeField(label=_("Start"))
+    end = PlantTimeField(label=_("End"))
+
+
+class MaintenanceForm(SpanForm):
+    equipment = forms.ModelChoiceField(
+        Equipment.objects.filter(retired=False, level__in=[Level.WORK_CELL, Level.UNIT]).order_by(
+            "-level", "section__number", "name"
+        ),
+        label=_("Equipment"),
+        to_field_name="name",
+    )
+    description = forms.CharField(label=_("Work"), max_length=300, required=False)
+    field_order = ["equipment", "description"]
+
+
+class RequestFilterForm(forms.Form):
+    equipment = forms.CharField(label=_("Equipment"), required=False)
+    status = forms.ChoiceField(label=_("Status"), required=False, choices=[("", _("Any")), *RequestStatus.choices])
+    work_type = forms.ChoiceField(label=_("Type"), required=False, choices=[("", _("Any")), *WorkType.choices])
