@@ -6,7 +6,7 @@ from django.utils.translation import gettext_lazy as _
 from mes.imports.kinds import MB, Kind
 from mes.tables.problems import CHOICES
 
-AS_SHOWN = ("", _("As the file shows; ask if it does not"))
+AS_SHOWN = ("", _("As the file shows"))
 
 
 class UploadForm(forms.Form):
@@ -30,7 +30,7 @@ def _choice(option: str, label: Any) -> forms.ChoiceField:
 class OptionsForm(forms.Form):
     date_order = _choice("date_order", _("Order of dates"))
     decimal = _choice("decimal", _("Decimal mark"))
-    repeated_hour = _choice("repeated_hour", _("The hour that comes twice in autumn"))
+    repeated_hour = _choice("repeated_hour", _("Repeated hour"))
     timezone = forms.CharField(
         label=_("Time zone"), required=False, help_text=_("For times that are not plant time, such as UTC.")
     )

@@ -55,7 +55,8 @@ class Kind:
 
 @cache
 def all_kinds() -> dict[str, Kind]:
-    """Upper apps come first, as theirs are the imports of every day."""
+    """The imports of every day come first, and the long histories last."""
     offering = [app for app in apps.get_app_configs() if module_has_submodule(app.module, "imports")]
     modules = [import_module(f"{app.name}.imports") for app in reversed(offering)]
-    return {kind.name: kind for module in modules for kind in getattr(module, "KINDS", ())}
+    kinds = (kind for module in modules for kind in getattr(module, "KINDS", ()))
+    return {kind.name: kind for kind in sorted(kinds, key=lambda kind: kind.max_bytes)}

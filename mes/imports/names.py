@@ -13,6 +13,7 @@ from mes.tables.header import folded
 from mes.tables.problems import quoted
 
 AnyEquipment = TypeVar("AnyEquipment", bound=Equipment)
+EXPONENT = re.compile(r"[0-9][.,][0-9]+[eE]\+0?[0-4]")
 SECTION_NUMBER = re.compile(r"(?:s|sec|section)?[-_. #]*0*([0-9]{1,5})(?:[.,]0{1,2})?", re.IGNORECASE)
 
 
@@ -27,6 +28,8 @@ class Names(Generic[AnyEquipment]):
     def find(self, text: str) -> AnyEquipment:
         if text in self.exact:
             return self.exact[text]
+        if EXPONENT.fullmatch(text):
+            text = f"{float(text.replace(',', '.')):g}"
         number = SECTION_NUMBER.fullmatch(unicodedata.normalize("NFKC", text))
         if number and (section := self.exact.get(f"section-{number[1]}")):
             return section

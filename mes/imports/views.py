@@ -52,7 +52,7 @@ def imports(request: HttpRequest) -> Any:
     ]
     table = PastImportTable(past, empty_text=_("Nothing has been imported yet."))
     context = {
-        "title": _("Imports"),
+        "title": _("Files"),
         "kinds": kinds,
         "imports": table,
         "any_open": WorkRequest.objects.filter(status__in=OPEN_REQUEST_STATUSES).exists(),

@@ -196,7 +196,7 @@ class Table:
     @cached_property
     def _decimal_marks(self) -> dict[str, tuple[int, str]]:
         # A time such as 14.30, or a column that is not ours, says nothing about how our numbers are written.
-        places = {self.places.get(column.name) for column in self.columns if column.read is not Table.time}
+        places = {self.places.get(column.name, -1) for column in self.columns if column.read is not Table.time}
         return self._evidence(decimal_mark_shown_by, places)
 
     def _evidence(self, shown_by: Callable[[str], str], places: Container[int]) -> dict[str, tuple[int, str]]:

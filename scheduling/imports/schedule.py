@@ -142,7 +142,8 @@ def _from_grid(table: Table, section_of: Column, crane_of: Column) -> Iterator[_
             elif heading := days.get(place):
                 column = Column(column_letters(place), "", partial(_mark, heading=heading))
                 if (mark := table.read(column, row, cells, place)) and section:
-                    yield _Listed(row, column.name, OutsideHarvest(section.number, *mark, crane))
+                    start, task = mark
+                    yield _Listed(row, column.name, OutsideHarvest(section.number, start, task, crane))
 
 
 def _with_tasks(listed: list[_Listed]) -> list[_Listed]:

@@ -1,4 +1,5 @@
 from datetime import UTC, datetime, timedelta
+from functools import cache
 
 import pytest
 from django.core.management import call_command
@@ -17,6 +18,11 @@ HOUR = timedelta(hours=1)
 SCHEMAS = {"equipment": "Equipment", "work-schedule": "WorkSchedule", "work-performance": "WorkPerformance"}
 
 
+@cache
+def schema(path):
+    return etree.XMLSchema(file=str(path))
+
+
 @pytest.fixture
 def export(shared, api):
     client = api("viewer")
@@ -26,7 +32,7 @@ def export(shared, api):
         if response.status_code == 204:
             return None
         document = etree.fromstring(b"".join(response))
-        etree.XMLSchema(file=str(shared / f"b2mml/schema/B2MML-{SCHEMAS[name]}.xsd")).assertValid(document)
+        schema(shared / f"b2mml/schema/B2MML-{SCHEMAS[name]}.xsd").assertValid(document)
         return document
 
     return valid_document
