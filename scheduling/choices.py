@@ -27,6 +27,7 @@ class Doubt(models.TextChoices):
     UNREPORTED = "unreported", "Harvest with no records"
     MISSED = "missed", "A harvest may be missing"
     MISCOUNTED = "miscounted", "Crop count contradicted"
+    OVERRULED = "overruled", "Records overruled"
     DOUBLED = "doubled", "Harvested again"
     STRAY = "stray", "Single cell lifted"
     LEFT_EMPTY = "left_empty", "Lift with no leave"

@@ -212,7 +212,7 @@ class PlannedHarvestViewSet(viewsets.ReadOnlyModelViewSet[PlannedHarvest]):
     @extend_schema(parameters=[NewStartSerializer], responses=MovePreviewSerializer)
     @action(detail=True, url_path="move-preview")
     def move_preview(self, request: Request, pk: str) -> Response:
-        """What moving only this harvest would cost, or what is in the way."""
+        """What moving this harvest would cost if no other section moves, or what is in the way."""
         query = NewStartSerializer(data=request.query_params)
         query.is_valid(raise_exception=True)
         return Response(MovePreviewSerializer(pins.preview_move(self.get_object(), **query.validated_data)).data)

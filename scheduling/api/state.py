@@ -57,6 +57,7 @@ class ContradictionSerializer(serializers.Serializer[Any]):
 
 class SectionStateSerializer(serializers.Serializer[Any]):
     section = serializers.IntegerField(source="number")
+    read_at = serializers.DateTimeField(source="now")
     known = serializers.BooleanField()
     confirmed = serializers.BooleanField()
     in_service = serializers.BooleanField()
@@ -117,6 +118,7 @@ class NewCorrectionsSerializer(serializers.Serializer[None]):
     entries = BoundedList(child=EntrySerializer(), min_length=1, max_length=MAX_ENTRIES)
     reason = serializers.CharField(max_length=500)
     preview = serializers.BooleanField(default=False)
+    read_at = TimeField(default=None, help_text="A state's `read_at`. A section that has changed since gets 409.")
 
 
 class StateChangeSerializer(serializers.Serializer[Any]):
@@ -225,7 +227,9 @@ class OutageViewSet(viewsets.ReadOnlyModelViewSet[Outage]):
         section = Section.objects.filter(retired=False, number=given["section"]).first()
         if section is None:
             raise Refused(f"The plant has no section {given['section']}.")
-        outage = outages.take_out_of_service(author=author_of(request), **given | {"section": section})
+        outage = outages.take_out_of_service(
+            section, given["reason"], author_of(request), given["start"], given["emptied"]
+        )
         return Response(OutageSerializer(outage).data, status.HTTP_201_CREATED)
 
     @extend_schema(request=LoadingSerializer)

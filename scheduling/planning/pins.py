@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import datetime
+from itertools import product
 
 from django.db import transaction
 
@@ -23,14 +24,14 @@ from scheduling.planning.units import unit_name
 
 @dataclass(frozen=True)
 class MovePreview:
-    """The change in the plan's cost if nothing else moves, or else what is in the way."""
+    """The change in the plan's cost if no other section moves, or else what is in the way."""
 
     cost_change: float | None
     conflict: str
 
 
 def preview_move(harvest: PlannedHarvest, start: datetime) -> MovePreview:
-    """Stores nothing. A conflict with another harvest may still be solved by pinning, which moves the others."""
+    """The section's later harvests stay or follow, whichever is cheaper. Pinning may still solve a conflict."""
     plan, zone = harvest.plan, the_plant().zone
     _check_movable(harvest, start)
     assert plan.origin is not None
@@ -38,13 +39,18 @@ def preview_move(harvest: PlannedHarvest, start: datetime) -> MovePreview:
     sections = [each | {"pinned": []} if each["id"] == name else each for each in plan.problem["sections"]]
     problem, entries = plan.problem | {"sections": sections}, plan.answer
     minute = (harvest.start - plan.origin) // MINUTE
-    index = next(at for at, entry in enumerate(entries) if (entry["section"], entry["start"]) == (name, minute))
-    modes = next(each for each in sections if each["id"] == name)["modes"][entries[index]["kind"]]
+    own = next(entry for entry in entries if (entry["section"], entry["start"]) == (name, minute))
+    modes = next(each for each in sections if each["id"] == name)["modes"][own["kind"]]
+    shift = (start - harvest.start) // MINUTE
+    chained = [
+        each | {"start": each["start"] + shift} if each["section"] == name and each["start"] > minute else each
+        for each in entries
+    ]
     costs, conflicts = [], []
-    for mode in sorted(modes, key=lambda mode: mode["uses"] != entries[index]["uses"]):
-        moved = entries[index] | {"start": (start - plan.origin) // MINUTE, "uses": mode["uses"]}
+    for others, mode in product((entries, chained), sorted(modes, key=lambda mode: mode["uses"] != own["uses"])):
+        moved = own | {"start": minute + shift, "uses": mode["uses"]}
         try:
-            costs.append(check_plan(problem, {"harvests": [*entries[:index], moved, *entries[index + 1 :]]}))
+            costs.append(check_plan(problem, {"harvests": [moved if each is own else each for each in others]}))
         except Refused as refusal:
             conflicts.append(in_plant_time(str(refusal), plan.origin, zone))
     return MovePreview(min(costs) - (plan.cost or 0), "") if costs else MovePreview(None, conflicts[0])

@@ -6,6 +6,8 @@ from datetime import datetime, timedelta
 from itertools import pairwise
 from typing import Any
 
+from cranes.choices import ProgramStatus
+from cranes.models import Program
 from mes.errors import Conflict
 from mes.plant.calendars import Span, open_spans
 from mes.plant.choices import Process
@@ -53,6 +55,7 @@ class LiveProblem:
         for state in states:
             state.cuts = state.cuts + scenario.cuts(state.section.rectifier.name)
         units = [unit_at(state, pull, self.origin, self.commitments) for state in states for pull in state.pulls]
+        self._pause_after_rejections(units)
         self.until = self.origin + self._horizon(units)
         self.equipment: dict[str, Equipment] = {
             each.name: each
@@ -83,6 +86,14 @@ class LiveProblem:
     def shifts(self, name: str) -> list[Span]:
         calendar = self.equipment[name].calendar if name in self.equipment else None
         return open_spans(calendar, self.origin, self.until, self.plant.zone)
+
+    def _pause_after_rejections(self, units: Sequence[Unit]) -> None:
+        """An operator who has just refused a harvest is not offered it again at once."""
+        pause = self.plant.planning.rejected_pause_minutes * MINUTE
+        for program in Program.objects.filter(status=ProgramStatus.REJECTED, ended_at__gt=self.origin - pause):
+            for unit in units:
+                if program.ended_at and unit.state.number in sections_of(program):
+                    unit.free_from = max(unit.free_from, program.ended_at + pause)
 
     def _horizon(self, units: Sequence[Unit]) -> timedelta:
         """Long enough that even an overloaded plant has a valid plan."""

@@ -79,7 +79,7 @@ def _take_over_programs(
     now, carried = clock.now(), {harvest.program_id for harvest in harvests}
     waiting = defaultdict(list)
     for harvest in harvests:
-        if harvest.program_id is None:
+        if harvest.program_id is None and harvest.status == HarvestStatus.PLANNED:
             waiting[harvest.section_id, harvest.pull].append(harvest)
     for former in old.harvests.exclude(program=None).select_related("section", "program__crane"):
         program, own = former.program, waiting[former.section_id, former.pull]

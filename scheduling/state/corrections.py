@@ -8,7 +8,7 @@ from django.db import transaction
 
 from mes import clock
 from mes.access.audit import audit
-from mes.errors import Refused
+from mes.errors import Conflict, Refused
 from mes.plant.models import the_plant
 from scheduling.locks import lock_schedule
 from scheduling.models import Correction
@@ -45,8 +45,13 @@ class Change:
 
 
 @transaction.atomic
-def correct_sections(entries: Sequence[Entry], author: str, reason: str, preview: bool = False) -> list[Change]:
-    """Store the entries that say something new, and return what each one does. A preview stores nothing."""
+def correct_sections(
+    entries: Sequence[Entry], author: str, reason: str, preview: bool = False, read_at: datetime | None = None
+) -> list[Change]:
+    """Store the entries that say something new, and return what each one does. A preview stores nothing.
+
+    `read_at` is when the author saw the state: a section that has changed since then raises Conflict.
+    """
     if not reason.strip() or len(reason) > 500:
         raise Refused("Give a reason for the correction, of at most 500 characters.")
     if not 1 <= len(entries) <= MAX_ENTRIES:
@@ -64,6 +69,8 @@ def correct_sections(entries: Sequence[Entry], author: str, reason: str, preview
     for row in Correction.objects.filter(section__number__in=before).select_related("section").order_by("id"):
         history[row.section.number].append(row)
     fresh = [entry for entry in entries if not _is_repeat(entry, before[entry.section], history[entry.section])]
+    for number in {entry.section for entry in fresh}:
+        _check_unchanged(before[number], history[number], read_at)
     Correction.objects.bulk_create(
         Correction(section=before[entry.section].section, author=author, reason=reason, **_values(entry))
         for entry in fresh
@@ -109,6 +116,13 @@ def entry_problem(entry: Entry, state: SectionState | None) -> str | None:
     if entry.last_anode_task not in (None, *ANODE_TASKS):
         return f"the last anode task must be one of {', '.join(map(str, ANODE_TASKS))}"
     return None
+
+
+def _check_unchanged(state: SectionState, history: list[Correction], read_at: datetime | None) -> None:
+    if read_at and history and history[-1].recorded_at > read_at:
+        raise Conflict(f"{history[-1].author} has corrected section {state.number} since you looked; look again.")
+    if read_at and state.last_visit and state.last_visit > read_at:
+        raise Conflict(f"Section {state.number} has been worked since you looked; look again.")
 
 
 def _overlap(entry: Entry, state: SectionState, claimed: set[tuple[int, int, int]]) -> str | None:

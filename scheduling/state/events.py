@@ -60,10 +60,6 @@ class Statement:
     cells: Sequence[int] = ()
     pull: int = 0
 
-    @property
-    def end(self) -> datetime:
-        return self.time
-
 
 Event = Work | Hint | Statement
 
@@ -108,6 +104,19 @@ def _between_neighbours(visits: list[Visit]) -> list[Visit]:
         for cell, visit in by_cell.items()
         if not visit.in_program and cell + 1 not in by_cell and cell + 2 in by_cell and len(by_cell) > 2
     ]
+
+
+def in_order(works: Sequence[Work], hints: Iterable[Hint], statements: Iterable[Statement]) -> list[Event]:
+    """A statement made in mid-harvest about the crop that is being pulled goes before that harvest."""
+
+    def place(event: Event) -> tuple[datetime, int]:
+        if isinstance(event, Statement) and event.crop_started:
+            for work in works:
+                if event.crop_started < work.time <= event.time < work.end:
+                    return work.time, -1
+        return event.time, 0
+
+    return sorted([*works, *hints, *statements], key=place)
 
 
 def find_hints(bypasses: Iterable[Bypass], explained: Sequence[Span], harvest: timedelta) -> list[Hint]:

@@ -21,7 +21,7 @@ REPEAT_SHARE, REPEAT_OF_GUESS_SHARE, RIPE_SHARE = 0.25, 0.75, 0.9
 TWO_CROPS_SHARE = 1.7
 TOLERATED_UNKNOWN_HOURS = 0.25
 # The next whole harvest settles these; the others wait for new anodes or a person.
-PASSING_DOUBTS = (Doubt.DOUBLED, Doubt.STRAY, Doubt.LEFT_EMPTY)
+PASSING_DOUBTS = (Doubt.OVERRULED, Doubt.DOUBLED, Doubt.STRAY, Doubt.LEFT_EMPTY)
 
 
 @dataclass(frozen=True)
@@ -217,11 +217,13 @@ class Fold:
             self.contradictions.append(Contradiction(Doubt.UNREPORTED, hint.time, text))
 
     def _statement(self, said: Statement) -> None:
-        pulled = defaultdict(list)
+        pulled, overruled = defaultdict(list), []
         for (pull, cell), old in self.loads.items():
-            if (said.cells and cell not in said.cells) or (self.rules.refining is False and said.pull not in (0, pull)):
+            if (said.cells and cell not in said.cells) or said.pull not in (0, pull):
                 continue
             new = self.loads[pull, cell] = self._restate(old, said)
+            if old.start_source == Source.CRANE and self._grew_between(new, old):
+                overruled.append(cell)
             if new.started and self._is_next_crop(old, new):
                 task = self.rules.task(pull, old.crop or 1, old.last_anode_task)
                 pulled[pull].append(
@@ -233,6 +235,9 @@ class Fold:
             self.contradictions = []
         elif all(load.crop_source in CONFIRMED_SOURCES for load in self.loads.values()):
             self.contradictions = [each for each in self.contradictions if each.kind in PASSING_DOUBTS]
+        if overruled:
+            text = f"A correction of {cell_list(overruled)} goes back behind a harvest that the crane recorded."
+            self.contradictions.append(Contradiction(Doubt.OVERRULED, said.time, text))
 
     def _restate(self, old: Load, said: Statement) -> Load:
         """What the statement leaves out is carried over, or follows from a start that is a whole crop later."""

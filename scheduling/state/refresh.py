@@ -21,7 +21,7 @@ from mes.work.models import TaskResponse, WorkResponse
 from scheduling.locks import lock_schedule
 from scheduling.models import FoldedState, Watermark
 from scheduling.state.crops import store_crops
-from scheduling.state.events import LONGEST_PAUSE, Event, find_hints, group_visits
+from scheduling.state.events import LONGEST_PAUSE, find_hints, group_visits, in_order
 from scheduling.state.evidence import DAWN, Signals, statements_of, upkeep_of, visits_of
 from scheduling.state.fold import BLANK, SNAPSHOT, Fold
 from scheduling.state.meter import bypasses
@@ -164,7 +164,7 @@ def _fold(plant: Plant, sections: Sequence[Section], resumed: dict[int, FoldedSt
         closed = [bypass for bypass in bypasses(signals.switch(section), signals.until) if bypass.end > start]
         explained = [*map(_widened, worked), *signals.out_of_service(section), *upkeep[section.pk]]
         said = statements.get(section.number, [])
-        events: list[Event] = [*works, *find_hints(closed, explained, cell_time * section.cells), *said]
+        events = in_order(works, find_hints(closed, explained, cell_time * section.cells), said)
         state = FoldedState(section=section, as_of=now, switched_at=switches.get(section.pk))
         state.rebuilt_at = old.rebuilt_at if old else timezone.now()
         state.checkpoint_at, state.checkpoint = (old.checkpoint_at, old.checkpoint) if old else (None, None)
@@ -173,7 +173,6 @@ def _fold(plant: Plant, sections: Sequence[Section], resumed: dict[int, FoldedSt
         if quiet <= max([start, *(each.time for each in said)]):
             quiet = DAWN
         fold = Fold(rules, meter, snapshot)
-        events.sort(key=lambda event: event.time)
         for event in (event for event in events if event.time < quiet):
             fold.apply(event)
         if quiet > DAWN:

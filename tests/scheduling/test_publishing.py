@@ -112,6 +112,7 @@ def test_a_harvest_that_does_not_happen_is_planned_again(published, fate):
     assert "section 1" in plan.reason
     (again,) = waiting_programs(1)
     assert (again.status, again.steps, again == first) == ("created", first.steps, fate == "held")
+    assert fate != "rejected" or again.planned_start >= at(1)
 
 
 def test_a_half_done_harvest_plans_only_its_remaining_cells(published):
@@ -176,8 +177,9 @@ def test_a_draft_adopts_a_harvest_that_the_plan_in_force_did_meanwhile(floor):
 
 
 def test_an_outside_schedule_is_dispatched_with_no_solver(floor):
-    floor(opening_states=OPENINGS, planning={"auto_publish": True})
-    entries = [OutsideHarvest(2, at(40)), OutsideHarvest(2, at(205)), OutsideHarvest(6, at(3), task=19)]
+    floor(opening_states=OPENINGS[1:], planning={"auto_publish": True})
+    follow_up()
+    entries = [*(OutsideHarvest(2, at(hours)) for hours in (-125, 40, 205)), OutsideHarvest(6, at(3), task=19)]
     plan = take_schedule(entries, "ann")
     assert take_schedule(entries[::-1], "ann") == plan
     publish_plan(plan, "ann")

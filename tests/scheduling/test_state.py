@@ -213,6 +213,29 @@ def test_a_typed_start_one_crop_later_is_a_harvest(floor):
     assert crops() == [(3, 11, "typed")]
 
 
+def test_a_correction_in_mid_harvest_does_not_undo_that_harvest(floor):
+    floor()
+    correct_sections([Entry(1, 1, at(-165))], "ann", "From the board")
+    go_to(2)
+    visit(1, -0.5)
+    assert (state(1).standing.crop, state(1).standing.growth_hours) == (2, approx(0.9))
+
+
+def test_a_correction_that_overrules_the_crane_is_warned_of_and_listed(floor):
+    floor(opening_states=[opening(1, 170)])
+    visit(1, -5)
+    (change,) = correct_sections([Entry(1, 1, at(-171))], "ann", "That was a test run")
+    assert ("behind a later harvest" in change.warning, doubts(1)) == (True, ["overruled"])
+
+
+def test_the_second_of_two_people_who_correct_a_section_is_told(floor):
+    floor()
+    go_to(1)
+    correct_sections([Entry(1, 1, at(-5))], "ann", "Seen", read_at=at(0))
+    with pytest.raises(Conflict, match="ann has corrected section 1"):
+        correct_sections([Entry(1, 2, at(-9))], "bo", "Seen", read_at=at(0))
+
+
 def test_a_person_confirms_a_doubtful_state(floor):
     floor(opening_states=[opening(1, 335)])
     visit(1, -2)

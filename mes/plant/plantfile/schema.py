@@ -52,6 +52,7 @@ class PlanningSpec(Table):
     switching_minutes: Whole = Field(default=20, ge=0, le=600)
     max_bypassed: Annotated[Whole, Field(ge=1, le=1000)] | None = None
     replan_delay_minutes: Number = Field(default=2.0, ge=0, le=600)
+    rejected_pause_minutes: Whole = Field(default=60, ge=0, le=10_000)
     repair_hours: Number = Field(default=8.0, ge=0.25, le=1000)
     weights: WeightsSpec = WeightsSpec()
 

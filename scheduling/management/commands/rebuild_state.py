@@ -1,3 +1,4 @@
+import time
 from typing import Any
 
 from mes.runtime.commands import DatabaseCommand
@@ -9,4 +10,6 @@ class Command(DatabaseCommand):
     help = "Work out every section's state and crops again from the facts."
 
     def handle(self, *args: Any, **options: Any) -> None:
-        self.stdout.write(f"Rebuilt {rebuild()} sections, with {Crop.objects.count():,} crops.")
+        began, sections = time.monotonic(), rebuild()
+        seconds = time.monotonic() - began
+        self.stdout.write(f"Rebuilt {sections} sections, with {Crop.objects.count():,} crops, in {seconds:.1f} s.")
