@@ -15,7 +15,7 @@ from mes.web.formats import plant_time, quantity
 # In the units of the templates' view box, which is 1100 by 300.
 LEFT, RIGHT, TOP, BOTTOM = 70, 1080, 12, 272
 BAR_LEFT, BAR_RIGHT, BAR_PITCH = 230, 880, 30
-MOST_BARS, MOST_LINES, MOST_LABELS, MOST_DOTS = 25, 6, 8, 100
+MOST_LINES, MOST_LABELS, MOST_DOTS = 6, 8, 100
 
 
 class Bar(NamedTuple):
@@ -53,10 +53,11 @@ class Bars(Chart):
     bars: Sequence[Bar]
     legend: Sequence[str] = ()
     low: float = 0
+    most: int = 50
     template = "bars"
 
     def layout(self) -> dict[str, Any] | None:
-        bars = self.bars[:MOST_BARS]
+        bars = self.bars[: self.most]
         high = max((bar.offset + sum(bar.parts) for bar in bars), default=0)
         if not bars or high <= self.low:
             return None
@@ -64,10 +65,13 @@ class Bars(Chart):
         for index, bar in enumerate(bars):
             edges = [x(max(self.low, bar.offset + sum(bar.parts[:count]))) for count in range(len(bar.parts) + 1)]
             parts = [
-                {"x": edges[place], "width": round(max(edges[place + 1] - edges[place], 1 if size else 0), 1)}
+                {"x": edges[place], "width": round(max(edges[place + 1] - edges[place], 1), 1), "place": place}
                 for place, size in enumerate(bar.parts)
+                if size
             ]
-            rows.append({"bar": bar, "y": index * BAR_PITCH, "parts": parts, "cut": bar.offset < self.low})
+            rows.append(
+                {"bar": bar, "y": index * BAR_PITCH, "parts": parts, "cut": bar.offset < self.low, "end": edges[-1]}
+            )
         return {"rows": rows, "height": len(rows) * BAR_PITCH, "left_out": len(self.bars) - len(bars)}
 
 

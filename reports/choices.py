@@ -43,3 +43,15 @@ class Grouping(models.TextChoices):
     PLANT = "plant", _("All together")
     CIRCUIT = "circuit", _("Each circuit")
     SECTION = "section", _("Each section")
+
+
+class SavedPeriod(models.TextChoices):
+    DAY = "day", _("Daily")
+    MONTH = "month", _("Monthly")
+
+
+class EquipmentKind(models.TextChoices):
+    CRANE = "crane", _("Cranes")
+    CSM = "csm", "CSM"
+    APM = "apm", "APM"
+    ASW = "asw", "ASW"

@@ -11,6 +11,7 @@ from mes.work.choices import RequestStatus, WorkType
 from mes.work.models import WorkRequest
 from reports.choices import Cause
 from reports.rollups.timeline import FOR_EVER
+from scheduling.models import Outage
 
 WHOLE_PLANT = (Level.ENTERPRISE, Level.SITE, Level.AREA, Level.PROCESS_CELL)
 
@@ -23,7 +24,9 @@ class Closure(NamedTuple):
 
 
 def closures() -> list[Closure]:
-    return _maintenance()
+    outages = Outage.objects.values_list("section", "start", "end")
+    out_of_service = [Closure(pk, start, end or FOR_EVER, Cause.OUT_OF_SERVICE.value) for pk, start, end in outages]
+    return out_of_service + _maintenance()
 
 
 def _maintenance() -> list[Closure]:

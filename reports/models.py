@@ -7,8 +7,9 @@ from django.contrib.postgres.indexes import GistIndex
 from django.db import models
 
 from mes import clock
-from mes.plant.models import Crane, Equipment, Machine, Section
-from reports.choices import DOWNTIME, Cause
+from mes.plant.models import Crane, Equipment, Machine
+from reports.choices import DOWNTIME, Cause, EquipmentKind, SavedPeriod
+from scheduling.models import Crop
 
 SPAN = models.Func("start", "end", function="tstzrange", output_field=DateTimeRangeField())
 
@@ -69,11 +70,12 @@ class Basis(models.Model):
 
 
 class Reason(models.Model):
-    """A node of the reason tree. With `cause` set it claims such downtime, or only that with one of `codes`."""
+    """A node of the reason tree. With `cause` set it claims such downtime, which the next two fields narrow."""
 
     name = models.CharField(max_length=100)
     parent = models.ForeignKey("self", models.PROTECT, null=True, blank=True, related_name="children")
     cause = models.CharField(max_length=20, blank=True, choices=[(each.value, each.label) for each in DOWNTIME])
+    equipment_kind = models.CharField(max_length=5, blank=True, choices=EquipmentKind)
     codes = models.JSONField(default=list, blank=True)
     version = models.PositiveIntegerField(default=1)
 
@@ -99,10 +101,9 @@ class ReasonGiven(models.Model):
 
 
 class Weighing(models.Model):
-    """Weights for the crop that ended at about `harvested_at`. A correction is one more row, and the latest counts."""
+    """A crop's weights. A correction is one more row, and the latest counts."""
 
-    section = models.ForeignKey(Section, models.PROTECT, related_name="+")
-    harvested_at = models.DateTimeField(db_index=True)
+    crop = models.ForeignKey(Crop, models.PROTECT, related_name="+")
     cathode_kg = models.FloatField(null=True)
     scrap_kg = models.FloatField(null=True)
     note = models.CharField(max_length=300, blank=True)
@@ -110,21 +111,31 @@ class Weighing(models.Model):
     entered_at = models.DateTimeField(default=clock.now)
 
     def __str__(self) -> str:
-        return f"weights of {self.section} at {self.harvested_at:%Y-%m-%d %H:%M} UTC"
+        return f"weights of crop {self.crop_id}"
 
 
 class SavedReport(models.Model):
-    """A day's or month's workbook, as the figures stood when it was saved."""
+    """A day's or month's tables, as the figures stood when it was saved."""
 
-    period = models.CharField(max_length=5, choices=[("day", "Day"), ("month", "Month")])
+    period = models.CharField(max_length=5, choices=SavedPeriod)
     first_day = models.DateField()
+    last_day = models.DateField()
     saved_at = models.DateTimeField(default=clock.now)
     time_efficiency = models.FloatField(null=True)
     coverage = models.FloatField()
-    workbook = models.BinaryField()
+    tables = models.JSONField()
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["period", "first_day"], name="report_saved_once")]
 
     def __str__(self) -> str:
-        return f"{self.first_day:%Y-%m}" if self.period == "month" else str(self.first_day)
+        return f"{self.first_day:%Y-%m}" if self.period == SavedPeriod.MONTH else str(self.first_day)
+
+
+class Thinning(models.Model):
+    """The one row that says how far retention has come."""
+
+    done_until = models.DateTimeField(null=True)
+
+    def __str__(self) -> str:
+        return f"thinned until {self.done_until}"

@@ -16,6 +16,7 @@ from reports.selection import Selection, SelectionForm
 
 Row = dict[str, Any]
 DATES = ("start", "end")
+SPAN = (*DATES, "since", "until")
 SECTIONS = ("section", "circuit")
 
 
@@ -79,6 +80,7 @@ def report_url(slug: str, selection: Selection | None = None, **changes: object)
     if selection:
         numbers = ",".join(map(str, selection.section or ()))
         kept = {"start": selection.start, "end": selection.end, "section": numbers, "circuit": selection.circuit}
+        kept |= {name: time.isoformat() for name in ("since", "until") if (time := getattr(selection, name))}
     query = urlencode({name: value for name, value in (kept | changes).items() if value})
     return reverse("report", args=[slug]) + (f"?{query}" if query else "")
 

@@ -14,7 +14,7 @@ from django.utils.translation import gettext_lazy as _
 
 from mes import clock
 from mes.errors import Refused
-from mes.plant.models import Calendar, Circuit, Equipment, Property, Section, plant_zone
+from mes.plant.models import Calendar, Circuit, Crane, Equipment, Machine, Property, Section, plant_zone
 from mes.web.forms import DayField, PlantTimeField
 from reports.choices import DOWNTIME, LOSSES, Grouping, PeriodKind
 from reports.efficiency import chosen_sections, grouped
@@ -28,7 +28,7 @@ ANY = [("", _("All"))]
 
 @dataclass(frozen=True)
 class Selection:
-    """`start` and `end` are dates of plant time, both included; `since` and `until` narrow them to an exact span."""
+    """`start` and `end` are dates of plant time, both included; `since` and `until` replace them with an exact span."""
 
     start: date
     end: date
@@ -38,6 +38,8 @@ class Selection:
     circuit: Circuit | None = None
     calendar: Calendar | None = None
     equipment: Equipment | None = None
+    crane: Crane | None = None
+    machine: Machine | None = None
     tag: Property | None = None
     reason: Reason | None = None
     loss: str = ""
@@ -84,6 +86,12 @@ class SectionsField(forms.CharField):
         return [int(number) for number in re.findall("[0-9]+", text)] if text else None
 
 
+class ExactTimeField(PlantTimeField):
+    """Typed as text, because a browser's picker has neither seconds nor the offset that autumn's double hour needs."""
+
+    widget = forms.DateTimeInput({"size": 26})
+
+
 class TagField(forms.CharField):
     def to_python(self, value: Any) -> Any:
         text = super().to_python(value)
@@ -91,9 +99,9 @@ class TagField(forms.CharField):
             return None
         # Both names may hold dots themselves.
         matches = Q(pk=None)
-        for dot in re.finditer(r"\.", text[:122].replace("\0", "")):
+        for dot in re.finditer(r"\.", text[:122]):
             matches |= Q(equipment__name=text[: dot.start()], name=text[dot.end() :])
-        found = None if "\0" in text else Property.objects.filter(matches).select_related("equipment").first()
+        found = Property.objects.filter(matches).select_related("equipment").first()
         if found is None:
             raise forms.ValidationError(gettext("The plant has no such signal. Write it like circuit-1.current_ka."))
         return found
@@ -109,14 +117,16 @@ class SelectionForm(forms.Form):
     tag = TagField(label=_("Signal"), required=False, widget=forms.TextInput({"list": "signals"}))
     start = DayField(label=_("From"), required=False)
     end = DayField(label=_("To"), required=False)
-    since = PlantTimeField(label=_("Exactly from"), required=False)
-    until = PlantTimeField(label=_("Exactly until"), required=False)
+    since = ExactTimeField(label=_("Exactly from"), required=False)
+    until = ExactTimeField(label=_("Exactly until"), required=False)
     period = forms.ChoiceField(label=_("Period"), choices=PeriodKind.choices, required=False)
     by = forms.ChoiceField(label=_("Show"), choices=Grouping.choices, required=False)
     section = SectionsField(label=_("Sections"), required=False, widget=forms.TextInput({"size": 8}))
     circuit = _named(_("Circuit"), Circuit.objects.order_by("name"))
     calendar = _named(_("Shifts"), Calendar.objects.order_by("id"), _("Default"))
     equipment = _named(_("Crane or machine"), machinery())
+    crane = _named(_("Crane"), Crane.objects.order_by("name"))
+    machine = _named(_("Machine"), Machine.objects.order_by("name"))
     loss = forms.ChoiceField(label=_("Loss"), choices=[*ANY, *((c.value, c.label) for c in LOSSES)], required=False)
     cause = forms.ChoiceField(label=_("Kind"), choices=[*ANY, *((c.value, c.label) for c in DOWNTIME)], required=False)
     reason = forms.ModelChoiceField(
@@ -132,8 +142,12 @@ class SelectionForm(forms.Form):
         values.setdefault("start", (last or today) - (days - 1) * DAY)
         super().__init__({"period": PeriodKind.DAY, "by": Grouping.PLANT} | values)
         self.fields = {name: field for name, field in self.fields.items() if name in {*filters, "start", "end"}}
-        if "start" not in filters:
-            self.fields["start"].widget = self.fields["end"].widget = forms.HiddenInput()
+        # An exact span comes from a link. The page then offers it in place of the dates.
+        for name, exact in (("start", "since"), ("end", "until")):
+            if exact in values or name not in filters:
+                self.fields[name].widget = forms.HiddenInput()
+            elif exact in self.fields:
+                self.fields[exact].widget = forms.HiddenInput()
 
     def selection(self) -> Selection:
         if not self.is_valid():

@@ -1,3 +1,15 @@
-from django.urls import URLPattern
+from django.urls import path
 
-urlpatterns: list[URLPattern] = []
+from reports.pages import entering, reading
+
+urlpatterns = [
+    path("reports/", reading.index, name="reports"),
+    path("reports/saved/<int:pk>/", reading.saved_report, name="saved-report"),
+    path("reports/crops/<int:pk>/", entering.crop_trace, name="crop-trace"),
+    path("reports/stop/", entering.downtime_event, name="give-reason"),
+    path("reports/reasons/", entering.reason_tree, name="reasons"),
+    path("reports/reasons/add/", entering.edit_reason, name="add-reason"),
+    path("reports/reasons/<int:pk>/", entering.edit_reason, name="change-reason"),
+    path("reports/reasons/<int:pk>/delete/", entering.remove_reason, name="delete-reason"),
+    path("reports/<slug:slug>/", reading.show_report, name="report"),
+]

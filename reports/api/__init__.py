@@ -1,6 +1,18 @@
 from django.urls import path
+from rest_framework import routers
 
+from reports.api import entries
 from reports.api.catalogue import report_view
 from reports.catalogue import REPORTS
 
-urlpatterns = [path(f"reports/{slug}/", report_view(report)) for slug, report in REPORTS.items()]
+router = routers.SimpleRouter()
+router.register("downtime-reasons", entries.ReasonViewSet, basename="api-reason")
+router.register("given-reasons", entries.ReasonGivenViewSet, basename="api-given-reason")
+router.register("weighings", entries.WeighingViewSet, basename="api-weighing")
+router.register("saved-reports", entries.SavedReportViewSet, basename="api-saved-report")
+
+urlpatterns = [
+    *(path(f"reports/{slug}/", report_view(report)) for slug, report in REPORTS.items()),
+    path("reports/crops/<int:pk>/", entries.CropTraceView.as_view()),
+    *router.urls,
+]

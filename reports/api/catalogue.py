@@ -1,6 +1,7 @@
 """One route for each report, with its filters and rows in the OpenAPI document."""
 
 from collections.abc import Callable
+from functools import cache
 from itertools import islice
 from typing import Any
 
@@ -15,6 +16,7 @@ from rest_framework.utils.urls import replace_query_param
 from rest_framework.views import APIView
 
 from mes.tables.export import XLSX_TYPE
+from reports.catalogue import REPORTS
 from reports.report import Report
 from reports.selection import MOST_ROWS, SelectionForm
 
@@ -34,12 +36,17 @@ class PagingSerializer(serializers.Serializer[Any]):
     export = serializers.ChoiceField(["csv", "xlsx"], required=False, help_text="All the rows, as a file.")
 
 
+@cache
+def row_serializer(slug: str) -> type[serializers.Serializer[Any]]:
+    fields = {column.key: FIELD_OF_KIND[column.kind](allow_null=True) for column in REPORTS[slug].columns}
+    return type(f"{slug.title().replace('-', '')}ReportRowSerializer", (serializers.Serializer,), fields)
+
+
 def report_view(report: Report) -> Callable[..., HttpResponseBase]:
-    name = report.slug.title().replace("-", "")
-    fields = {column.key: FIELD_OF_KIND[column.kind](allow_null=True) for column in report.columns}
-    row_serializer = type(f"{name}ReportRowSerializer", (serializers.Serializer,), fields)
+    serializer = row_serializer(report.slug)
     page = inline_serializer(
-        f"{name}ReportPage", {"next": serializers.URLField(allow_null=True), "results": row_serializer(many=True)}
+        serializer.__name__.replace("RowSerializer", "Page"),
+        {"next": serializers.URLField(allow_null=True), "results": serializer(many=True)},
     )
     files = dict.fromkeys([(200, "text/csv"), (200, XLSX_TYPE)], OpenApiTypes.BINARY)
 
@@ -59,7 +66,7 @@ def report_view(report: Report) -> Callable[..., HttpResponseBase]:
             offset, size = paging.validated_data["offset"], paging.validated_data["page_size"]
             rows = list(islice(report.rows(selection), offset, offset + size + 1))
             more = replace_query_param(request.build_absolute_uri(), "offset", offset + size)
-            results = row_serializer(rows[:size], many=True).data
+            results = serializer(rows[:size], many=True).data
             return Response({"next": more if len(rows) > size else None, "results": results})
 
     return ReportView.as_view()

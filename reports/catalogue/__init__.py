@@ -1,5 +1,16 @@
-"""Every report."""
+"""Every report, under the headings of the index page."""
 
-from reports.catalogue.timeefficiency import TIME_EFFICIENCY
+from django.utils.translation import gettext_lazy as _
 
-REPORTS = {report.slug: report for report in [TIME_EFFICIENCY]}
+from reports.catalogue import cranework, downtime, harvests, timeefficiency, trend, waterfall
+
+SHELVES = [
+    (_("Time"), [timeefficiency.TIME_EFFICIENCY, waterfall.WATERFALL, waterfall.LOSS_EVENTS, waterfall.MACHINE_LOSSES]),
+    (_("Copper"), [harvests.PRODUCTION, harvests.CROPS, harvests.AGAINST_PLAN]),
+    (
+        _("Cranes and machines"),
+        [downtime.AVAILABILITY, downtime.PARETO, downtime.DOWNTIME_EVENTS, cranework.TASK_TIMES, cranework.SERVICES],
+    ),
+    (_("Raw history"), [trend.TREND, cranework.TASK_RECORDS]),
+]
+REPORTS = {report.slug: report for _title, reports in SHELVES for report in reports}

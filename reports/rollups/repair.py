@@ -30,20 +30,24 @@ class Stale(NamedTuple):
     end: datetime
 
 
-def catch_up(*, causes: bool = True, wait: bool = True) -> None:
-    """Repair whatever has changed. Without `causes`, a change that only moves time between losses may be left."""
+def catch_up(*, causes: bool = True, wait: bool = True) -> bool:
+    """Repair whatever has changed. Without `causes`, a change that only moves time between losses may be left.
+
+    Without `wait`, return False if another process is at it.
+    """
     plant = Plant.objects.first()
     if plant is None or _is_current(plant, causes):
-        return
+        return True
     with transaction.atomic():
-        if lock_rollups(wait):
+        if locked := _lock(wait):
             _repair()
+    return locked
 
 
 @transaction.atomic
 def rebuild_rollups() -> int:
     """Derive everything again from the raw facts, and return the number of stops. Readers see old or new, whole."""
-    lock_rollups()
+    _lock()
     for model in (Stop, StopDay, Basis):
         model.objects.all().delete()
     with connection.cursor() as cursor:
@@ -54,7 +58,7 @@ def rebuild_rollups() -> int:
     return Stop.objects.count()
 
 
-def lock_rollups(wait: bool = True) -> bool:
+def _lock(wait: bool = True) -> bool:
     """Become their one writer until the transaction ends."""
     with connection.cursor() as cursor:
         cursor.execute(f"SELECT pg_{'' if wait else 'try_'}advisory_xact_lock({LOCK})")

@@ -1,0 +1,154 @@
+"""What people enter, and what is looked up by id: reasons, weights, crop traces and saved reports."""
+
+from typing import Any
+
+from drf_spectacular.utils import extend_schema
+from rest_framework import generics, mixins, serializers, status, viewsets
+from rest_framework.request import Request
+from rest_framework.response import Response
+from rest_framework.views import APIView
+
+from mes.access.models import Role
+from mes.api import author_of
+from mes.errors import Refused
+from mes.plant.models import the_plant
+from reports import crops, reasons
+from reports.api.catalogue import row_serializer
+from reports.catalogue import cranework, harvests
+from reports.models import Reason, ReasonGiven, SavedReport, Weighing
+from reports.selection import machinery
+
+REPLACES = "The id of the entry that this one corrects, or 0. If given, a newer entry by someone else gives 409."
+
+
+class ReasonSerializer(serializers.ModelSerializer[Reason]):
+    codes = serializers.ListField(
+        child=serializers.IntegerField(min_value=-(2**31), max_value=2**31),
+        max_length=reasons.MOST_CODES,
+        required=False,
+    )
+    version = serializers.IntegerField(required=False, help_text="A change must name the version that it is made to.")
+
+    class Meta:
+        model = Reason
+        fields = ["id", "name", "parent", "cause", "equipment_kind", "codes", "version"]
+
+
+class ReasonViewSet(viewsets.ModelViewSet[Reason]):
+    """The tree of downtime reasons."""
+
+    queryset = Reason.objects.all()
+    serializer_class = ReasonSerializer
+    filterset_fields = ["name"]
+    write_role = Role.ENGINEER
+
+    def perform_create(self, serializer: Any) -> None:
+        self.perform_update(serializer)
+
+    def perform_update(self, serializer: Any) -> None:
+        values = dict(serializer.validated_data)
+        pk, version = serializer.instance and serializer.instance.pk, values.pop("version", None)
+        if pk and version is None:
+            raise Refused("version: Give the version that you read, so that nobody's change is overwritten.")
+        serializer.instance = reasons.save_reason(pk, values, version, author_of(self.request))
+
+    def perform_destroy(self, instance: Reason) -> None:
+        reasons.delete_reason(instance.pk, author_of(self.request))
+
+
+class ReasonGivenSerializer(serializers.ModelSerializer[ReasonGiven]):
+    equipment = serializers.SlugRelatedField("name", queryset=machinery())
+    time = serializers.DateTimeField(help_text="Any moment of the stop, such as its start.")
+    replaces = serializers.IntegerField(write_only=True, required=False, help_text=REPLACES)
+
+    class Meta:
+        model = ReasonGiven
+        fields = ["id", "equipment", "time", "reason", "note", "author", "given_at", "replaces"]
+        read_only_fields = ["author", "given_at"]
+
+
+class ReasonGivenViewSet(mixins.CreateModelMixin, viewsets.ReadOnlyModelViewSet[ReasonGiven]):
+    """The reasons that people have given to stops. A stop's latest counts."""
+
+    queryset = ReasonGiven.objects.select_related("equipment")
+    serializer_class = ReasonGivenSerializer
+    filterset_fields = ["equipment__name", "author"]
+    write_role = Role.OPERATOR
+
+    def perform_create(self, serializer: Any) -> None:
+        values = {"reason": None, "note": ""} | serializer.validated_data
+        serializer.instance = reasons.give_reason(**values, author=author_of(self.request))
+
+
+class WeighingSerializer(serializers.ModelSerializer[Weighing]):
+    replaces = serializers.IntegerField(write_only=True, required=False, help_text=REPLACES)
+
+    class Meta:
+        model = Weighing
+        fields = ["id", "crop", "cathode_kg", "scrap_kg", "note", "author", "entered_at", "replaces"]
+        read_only_fields = ["author", "entered_at"]
+
+
+class WeighingViewSet(mixins.CreateModelMixin, viewsets.ReadOnlyModelViewSet[Weighing]):
+    """Crops' weights. A crop's latest entry counts, and one with no weights takes the earlier ones back."""
+
+    queryset = Weighing.objects.all()
+    serializer_class = WeighingSerializer
+    filterset_fields = ["crop"]
+    write_role = Role.OPERATOR
+
+    def perform_create(self, serializer: Any) -> None:
+        values = {"cathode_kg": None, "scrap_kg": None, "note": ""} | serializer.validated_data
+        serializer.instance = crops.enter_weights(**values, author=author_of(self.request))
+
+
+class SavedTableSerializer(serializers.Serializer[Any]):
+    report = serializers.CharField()
+    title = serializers.CharField()
+    header = serializers.ListField(child=serializers.CharField())
+    rows = serializers.ListField(child=serializers.ListField())
+
+
+class SavedReportSerializer(serializers.ModelSerializer[SavedReport]):
+    period = serializers.CharField(help_text="day or month")
+    tables = SavedTableSerializer(many=True)
+
+    class Meta:
+        model = SavedReport
+        fields = ["id", "period", "first_day", "last_day", "saved_at", "time_efficiency", "coverage", "tables"]
+
+
+class SavedReportViewSet(viewsets.ReadOnlyModelViewSet[SavedReport]):
+    """Each day's and month's figures, as they stood when they were saved."""
+
+    queryset = SavedReport.objects.all()
+    serializer_class = SavedReportSerializer
+    filterset_fields = {"period": ["exact"], "first_day": ["exact", "gte", "lte"]}
+
+
+CropSerializer = row_serializer(harvests.CROPS.slug)
+
+
+class CropTraceSerializer(serializers.Serializer[Any]):
+    crop = CropSerializer()
+    cells = serializers.ListField(child=serializers.IntegerField())
+    anode_age_hours = serializers.FloatField(allow_null=True)
+    crops_on_the_same_anodes = CropSerializer(many=True)
+    lifts = row_serializer(cranework.TASK_RECORDS.slug)(many=True)
+
+
+class CropTraceView(APIView):
+    @extend_schema(operation_id="reports_crop_trace", responses={status.HTTP_200_OK: CropTraceSerializer})
+    def get(self, request: Request, pk: int) -> Response:
+        """A crop with its section, anodes, charge and lifts."""
+        crop, plant = generics.get_object_or_404(crops.weighed_crops(), pk=pk), the_plant()
+        trace = {
+            "crop": crops.crop_facts(crop, plant),
+            "cells": crop.cells,
+            "anode_age_hours": crop.anode_age_hours,
+            "crops_on_the_same_anodes": [
+                crops.crop_facts(each, plant) for each in crops.crops_on_the_same_anodes(crop)
+            ],
+            "lifts": list(cranework.record_rows(crops.lifts_of(crop))),
+        }
+        return Response(CropTraceSerializer(trace).data)

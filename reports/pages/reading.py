@@ -1,0 +1,115 @@
+"""The pages that show reports."""
+
+from collections.abc import Sequence
+from itertools import islice
+from typing import Any
+
+from django.http import Http404, HttpRequest, HttpResponseBase
+from django.shortcuts import get_object_or_404
+from django.urls import reverse
+from django.utils.translation import gettext as _
+
+from mes.errors import Refused
+from mes.plant.models import Plant
+from mes.web import tables
+from mes.web.pages import render_page
+from reports.catalogue import REPORTS, SHELVES
+from reports.catalogue.trend import signal_names
+from reports.models import SavedReport
+from reports.report import Column, Report, Row, report_url
+from reports.selection import Selection
+
+PAGE_ROWS = 5000
+
+
+class ReportTable(tables.Table):
+    rows_per_page = 100
+
+
+class SavedTable(tables.Table):
+    rows_per_page = 1000
+
+
+def index(request: HttpRequest) -> Any:
+    columns = {
+        "first_day": tables.Column(_("Report"), linkify=lambda record: reverse("saved-report", args=[record.pk])),
+        "period": tables.Column(_("Kind")),
+        "time_efficiency": tables.NumberColumn(_("Time efficiency (%)"), digits=2, scale=100),
+        "coverage": tables.NumberColumn(_("Coverage (%)"), digits=1, scale=100),
+        "saved_at": tables.TimeColumn(_("Saved")),
+    }
+    columns["first_day"].render = lambda record: str(record)
+    saved = tables.Table(
+        SavedReport.objects.defer("tables").order_by("-last_day", "-period"),
+        extra_columns=list(columns.items()),
+        empty_text=_("A day's and a month's figures are saved here six hours after their end."),
+    )
+    return render_page(request, "reports/index.html", {"title": _("Reports"), "shelves": SHELVES, "saved": saved})
+
+
+def show_report(request: HttpRequest, slug: str) -> HttpResponseBase:
+    if slug not in REPORTS:
+        raise Http404
+    report, form = REPORTS[slug], REPORTS[slug].form(request.GET)
+    context: dict[str, Any] = {"title": report.title, "report": report, "filters": form}
+    context["signals"] = signal_names() if "tag" in report.filters else ()
+    status = 200
+    try:
+        if Plant.objects.exists():
+            selection = form.selection()
+            # The table on the page may hold only the first rows, so its export links lead to all of them.
+            if kind := request.GET.get("rows-export"):
+                return report.export(selection, kind)
+            context |= _results(report, selection)
+    except Refused as refusal:
+        status = 400
+        if not form.errors:
+            form.add_error(None, str(refusal))
+    response: HttpResponseBase = render_page(request, "reports/report.html", context, status)
+    return response
+
+
+def saved_report(request: HttpRequest, pk: int) -> Any:
+    saved = get_object_or_404(SavedReport, pk=pk)
+    context: dict[str, Any] = {
+        "title": f"{saved.get_period_display()} {_('report')} {saved}",
+        "saved": saved,
+        "parts": [],
+    }
+    for each in saved.tables:
+        columns = [
+            (f"c{index}", tables.Column(heading) if digits is None else tables.NumberColumn(heading, digits=digits))
+            for index, (heading, digits) in enumerate(zip(each["header"], each["digits"], strict=True))
+        ]
+        rows = [{f"c{index}": cell for index, cell in enumerate(row)} for row in each["rows"]]
+        table = context[each["report"].replace("-", "_")] = SavedTable(rows, extra_columns=columns)
+        context["parts"].append((each["title"], table))
+    context["live_url"] = report_url("losses", start=saved.first_day, end=saved.last_day)
+    return render_page(request, "reports/saved.html", context)
+
+
+def table_of(columns: Sequence[Column], rows: Sequence[Row], selection: Selection) -> tables.Table:
+    shown = [(each.key, _table_column(each, selection)) for each in columns if each.label]
+    return ReportTable(rows, extra_columns=shown, empty_text=_("There is nothing in this selection."))
+
+
+def _results(report: Report, selection: Selection) -> dict[str, Any]:
+    rows = list(islice(report.rows(selection), PAGE_ROWS + 1))
+    return {
+        "selection": selection,
+        "rows": table_of(report.columns, rows[:PAGE_ROWS], selection),
+        "cut_at": PAGE_ROWS if len(rows) > PAGE_ROWS else None,
+        "charts": [(chart.title, svg) for chart in report.charts(selection, rows[:PAGE_ROWS]) if (svg := chart.svg())],
+        "figures": report.figures(selection, rows) if report.figures else (),
+    }
+
+
+def _table_column(column: Column, selection: Selection) -> Any:
+    link = column.link
+    options: dict[str, Any] = {"linkify": lambda record: link(record, selection)} if link else {}
+    if column.kind == "time":
+        return tables.TimeColumn(column.heading, **options)
+    if column.kind == "text":
+        return tables.Column(column.heading, **options)
+    digits = 0 if column.kind == "count" else column.digits
+    return tables.NumberColumn(column.heading, digits=digits, scale=100 if column.kind == "share" else 1, **options)
