@@ -83,9 +83,8 @@ def test_a_plan_is_requested_compared_pinned_and_published(call):
     assert call("post", "plans/outside/", {"harvests": [{"section": 1, "start": at(20)}]}, 201)["status"] == "draft"
 
 
-@pytest.mark.parametrize(
-    ("path", "body"),
-    [
+def test_bad_input_gets_400(call):
+    cases = [
         ("corrections/", {"entries": [{"section": 10**30}], "reason": "x"}),
         ("corrections/", {"entries": [{"section": 1}] * 5001, "reason": "x"}),
         ("corrections/", []),
@@ -97,7 +96,6 @@ def test_a_plan_is_requested_compared_pinned_and_published(call):
         ("plans/", {"seconds": "nan"}),
         ("plans/what-if/", {"pins": [{"section": 99, "start": at(5)}]}),
         ("plans/outside/", {"harvests": [{"section": 1, "start": "2199-01-01T00:00Z"}]}),
-    ],
-)
-def test_bad_input_gets_400(call, path, body):
-    call("post", path, body, expect=400)
+    ]
+    for path, body in cases:
+        call("post", path, body, expect=400)

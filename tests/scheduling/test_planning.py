@@ -52,6 +52,18 @@ def test_the_live_problem_passes_the_referee(floor, shared, tmp_path):
     assert all(each.reason for each in plan.harvests.all() if abs(each.growth_hours - each.target_hours) >= 0.5)
 
 
+def test_two_and_three_crop_schemes_are_planned_side_by_side(floor):
+    crop = {"min_hours": 200, "target_hours": 230, "max_hours": 250}
+    floor(
+        schemes={"long": {"anode_life_hours": 480, "crops": [crop] * 2, "end_anodes": "both-every-other"}},
+        sections=[{"numbers": [1], "cells": 16}, {"numbers": [2], "cells": 16, "scheme": "long"}],
+        cranes=[crane_table(sections=[1, 2])],
+        opening_states=[opening(number, 50, crop=2, last_anode_task=16) for number in (1, 2)],
+    )
+    harvests = solved().harvests
+    assert [[each.task for each in harvests.filter(section__number=n)] for n in (1, 2)] == [[9, 10, 9], [12, 9, 16]]
+
+
 def test_a_harvest_off_its_target_says_why(floor):
     floor(machines=MACHINES, opening_states=[opening(1, 140), opening(2, 170)])
     plan_maintenance(Machine.objects.get(kind="csm"), at(10), at(30), "Knives", "ann")

@@ -190,21 +190,19 @@ def test_an_outside_schedule_is_dispatched_with_no_solver(floor):
     assert published_plan() == plan
 
 
-@pytest.mark.parametrize(
-    ("entry", "cause"),
-    [
+def test_an_impossible_outside_schedule_is_refused_whole(floor):
+    floor(opening_states=OPENINGS)
+    cases = [
         (OutsideHarvest(3, at(9)), "no section 3"),
         (OutsideHarvest(6, at(9)), "needs a task"),
         (OutsideHarvest(2, at(9), task=2), "no harvest of an electrorefining"),
         (OutsideHarvest(2, at(9), crane="crane-9"), "is no crane that"),
         (OutsideHarvest(1, at(9)), "harvested again"),
-    ],
-)
-def test_an_impossible_outside_schedule_is_refused_whole(floor, entry, cause):
-    floor(opening_states=OPENINGS)
-    with pytest.raises(Refused, match=f"Harvest 2: .*{cause}"):
-        take_schedule([OutsideHarvest(1, at(4)), entry], "ann")
-    assert not Plan.objects.exists()
+    ]
+    for entry, cause in cases:
+        with pytest.raises(Refused, match=f"Harvest 2: .*{cause}"):
+            take_schedule([OutsideHarvest(1, at(4)), entry], "ann")
+        assert not Plan.objects.exists()
 
 
 def test_electrowinning_thirds_go_out_one_after_another(floor):

@@ -7,7 +7,7 @@ from pytest import approx
 
 from mes.access.audit import audit
 from mes.errors import Conflict, Refused
-from mes.plant.models import the_plant
+from mes.plant.models import Plant, the_plant
 from mes.work.choices import RequestStatus
 from mes.work.maintenance import move_maintenance, plan_maintenance
 from scheduling.copper import copper_kg
@@ -18,11 +18,10 @@ from scheduling.state import refresh as refreshing
 from scheduling.state.corrections import Entry, correct_sections
 from scheduling.state.outages import request_loading, return_to_service, take_out_of_service
 from scheduling.state.refresh import rebuild, refresh
+from scheduling.state.rules import Limits, Rules
 from scheduling.state.sections import section_states
 from tests.scheduling.floor import at, doubts, go_to, opening, section, signal, state, visit
 from tests.support.plants import crane_table
-
-CROP = {"min_hours": 132, "target_hours": 164, "max_hours": 184}
 
 
 def crops():
@@ -86,10 +85,9 @@ def test_a_cathode_pull_after_the_last_crop_leaves_the_count_to_a_person(floor):
         ("change-all", 16, 16),
     ],
 )
-def test_the_end_anode_convention_chooses_the_task(floor, convention, last, expected):
-    scheme = {"anode_life_hours": 340, "crops": [CROP] * 2, "end_anodes": convention}
-    floor(schemes={"three-crop": scheme}, opening_states=[opening(1, 5, crop=2, last_anode_task=last)])
-    assert state(1).standing.next_task == expected
+def test_the_end_anode_convention_chooses_the_task(convention, last, expected):
+    rules = Rules(16, True, (Limits(132, 164, 184),) * 2, 340, convention, 34, Plant())
+    assert [rules.task(0, crop, last) for crop in (1, 2)] == [9, expected]
 
 
 def test_doubled_evidence_counts_as_one_harvest(floor):
@@ -243,22 +241,20 @@ def test_a_person_confirms_a_doubtful_state(floor):
     assert (state(1).standing.crop, state(1).confirmed, doubts(1)) == (2, True, [])
 
 
-@pytest.mark.parametrize(
-    ("entry", "cause"),
-    [
+def test_one_bad_entry_refuses_them_all(floor):
+    floor()
+    cases = [
         (Entry(3), "no section 3"),
         (Entry(2, crop=4), "crops 1 to 3"),
         (Entry(2, crop_started=at(1)), "in the past"),
         (Entry(2, cells=[17]), "no cell 17"),
         (Entry(2, anode_used_hours=float("nan")), "used hours"),
         (Entry(1, cells=[3]), "same cells"),
-    ],
-)
-def test_one_bad_entry_refuses_them_all(floor, entry, cause):
-    floor()
-    with pytest.raises(Refused, match=f"Entry 2: .*{cause}"):
-        correct_sections([Entry(1, 1, at(-5)), entry], "ann", "Why not")
-    assert not Correction.objects.exists()
+    ]
+    for entry, cause in cases:
+        with pytest.raises(Refused, match=f"Entry 2: .*{cause}"):
+            correct_sections([Entry(1, 1, at(-5)), entry], "ann", "Why not")
+        assert not Correction.objects.exists()
 
 
 def test_an_emptied_section_returns_on_new_anodes_when_its_loading_is_completed(floor):
