@@ -86,7 +86,7 @@ def unlock_user(user: User, author: str) -> None:
 def locked_names() -> set[str]:
     recent = AccessAttempt.objects.filter(attempt_time__gt=timezone.now() - settings.AXES_COOLOFF_TIME)
     totals = recent.values("username").annotate(failures=Sum("failures_since_start"))
-    return {row["username"] for row in totals.filter(failures__gte=settings.AXES_FAILURE_LIMIT)}
+    return {str(row["username"]) for row in totals.filter(failures__gte=settings.AXES_FAILURE_LIMIT)}
 
 
 def _set_password(user: User, password: str) -> None:

@@ -38,7 +38,8 @@ class Change:
 
 
 def snapshot() -> Snapshot:
-    found: Snapshot = {("plant", "settings"): _values(plant) for plant in Plant.objects.all()}
+    plant = Plant.objects.first()
+    found: Snapshot = {("plant", "settings"): _values(plant)} if plant else {}
     tables: dict[str, QuerySet[Any]] = {
         "circuit": Circuit.objects.filter(retired=False),
         "section": Section.objects.filter(retired=False).select_related("rectifier", "scheme"),

@@ -11,6 +11,9 @@ from rest_framework.response import Response
 from mes.access.models import Role
 from mes.api import author_of, validated
 from mes.plant import upload
+from mes.plant.models import Calendar
+from mes.plant.plantfile.reader import MAX_BYTES
+from mes.plant.plantfile.schema import WEEKDAYS
 from mes.plant.shifts import (
     MAX_SHIFTS,
     calendar_version,
@@ -19,9 +22,6 @@ from mes.plant.shifts import (
     followers,
     save_calendar,
 )
-from mes.plant.models import Calendar
-from mes.plant.plantfile.reader import MAX_BYTES
-from mes.plant.plantfile.schema import WEEKDAYS
 
 
 class PlantFileTextSerializer(serializers.Serializer[Any]):

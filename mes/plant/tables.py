@@ -7,7 +7,7 @@ from django.utils.translation import gettext_lazy as _
 from mes.web.tables import Column, Table, TimeColumn
 
 
-def equipment_url(name: object) -> str:
+def equipment_url(name: str) -> str:
     return f"{reverse('equipment')}?{urlencode({'name': name})}"
 
 

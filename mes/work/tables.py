@@ -25,12 +25,12 @@ OUTCOME_TONES: dict[str, str] = {
 }
 
 
-class TaskColumn(Column):  # type: ignore[misc,valid-type]
+class TaskColumn(Column):  # type: ignore[misc]
     def render(self, value: int) -> str:
         return f"{value} · {task_name(value)}"
 
 
-class EquipmentColumn(Column):  # type: ignore[misc,valid-type]
+class EquipmentColumn(Column):  # type: ignore[misc]
     def __init__(self) -> None:
         super().__init__(
             _("Equipment"),

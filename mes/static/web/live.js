@@ -25,7 +25,8 @@
   // A form or link that now does something else is replaced, so that a waiting Enter key cannot act on the wrong thing.
   function identity(node) {
     if (!(node instanceof Element)) return node.nodeName;
-    return [node.nodeName, ...["id", "action", "href", "name", "hx-post", "hx-get"].map((name) => node.getAttribute(name))].join();
+    const marks = ["id", "action", "href", "name", "hx-post", "hx-get"].map((name) => node.getAttribute(name));
+    return [node.nodeName, node.id ? "" : node.classList[0], ...marks].join();
   }
 
   function morph(old, fresh) {
@@ -38,6 +39,11 @@
     for (const name of old.getAttributeNames()) if (!fresh.hasAttribute(name)) old.removeAttribute(name);
     for (const { name, value } of fresh.attributes) if (old.getAttribute(name) !== value) old.setAttribute(name, value);
     morphChildren(old, fresh);
+  }
+
+  function holdsFocus(first, end) {
+    for (let node = first; node !== end; node = node.nextSibling) if (node.contains(document.activeElement)) return true;
+    return false;
   }
 
   // Nodes that stay are never moved: moving one would take its focus away.
@@ -60,6 +66,10 @@
       const alike = node instanceof Element ? waiting.get(identity(node)) ?? [] : next?.nodeType === node.nodeType ? [next] : [];
       let match = alike.shift();
       while (match && match.parentNode !== old) match = alike.shift();
+      if (match && holdsFocus(next, match)) {
+        alike.unshift(match);
+        match = null;
+      }
       if (!match) {
         old.insertBefore(node, next);
         continue;

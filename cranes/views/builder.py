@@ -1,0 +1,111 @@
+"""Building a program, and the templates that it is built from."""
+
+from typing import Any
+
+from django.contrib import messages
+from django.db import IntegrityError, transaction
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import get_object_or_404, redirect, render
+from django.urls import reverse
+from django.utils.translation import gettext as _
+from django.views.decorators.http import require_POST
+
+from cranes.forms import TASK_CHOICES, ProgramForm, TemplateForm, typed_rows, typed_steps
+from cranes.models import Template
+from cranes.programs import create_program
+from cranes.queue import queue_of
+from cranes.steps import checked_steps, split_slots
+from cranes.tables import TemplateTable
+from mes.access.audit import audit
+from mes.access.models import Role
+from mes.access.permissions import role_required
+from mes.errors import Refused
+from mes.plant.models import Crane
+from mes.web.edits import check_version, version_of
+from mes.web.pages import form_page, refusals, render_page
+
+
+@role_required(Role.PLANNER)
+def new_program(request: HttpRequest, name: str) -> HttpResponse:
+    crane = get_object_or_404(Crane, name=name, retired=False)
+    queue = queue_of(crane)
+    form = ProgramForm(request.POST or None, initial={"before": request.GET.get("before")})
+    form.offer_places(queue)
+    if form.is_valid():
+        with refusals(form):
+            before = next((each for each in queue if each.pk == form.cleaned_data["before"]), None)
+            given: dict[str, Any] = form.cleaned_data | {"before": before}
+            made = create_program(crane, typed_steps(request.POST), request.user.get_username(), **given)
+            return redirect("program-send" if "send" in request.POST else "program", made.pk)
+    served = crane.sections.filter(retired=False).order_by("number")
+    usable = Template.objects.filter(section__in=served, task__in=crane.tasks)
+    context = {
+        "title": _("New program for %(crane)s") % {"crane": crane},
+        "crane": crane,
+        "form": form,
+        "rows": typed_rows(request.POST) or [{}],
+        "sections": served,
+        "tasks": [(str(task), label) for task, label in TASK_CHOICES if task in crane.tasks],
+        "templates": usable.select_related("section").order_by("name"),
+    }
+    return render(request, "cranes/builder.html", context)
+
+
+@require_POST
+@role_required(Role.PLANNER)
+def count_slots(request: HttpRequest, name: str) -> HttpResponse:
+    """Check and split the typed steps exactly as saving them would."""
+    crane = get_object_or_404(Crane, name=name)
+    context: dict[str, Any] = {"crane": crane, "total": 0}
+    try:
+        if steps := typed_steps(request.POST):
+            slots = [slot for step in checked_steps(crane, steps) for slot in step.slots]
+            parts = split_slots(slots, crane.slots)
+            context["total"] = len(slots)
+            context["parts"] = [(len(part), list(dict.fromkeys(slot.section for slot in part))) for part in parts]
+    except Refused as refusal:
+        context["problem"] = str(refusal)
+    return render(request, "cranes/slots.html", context)
+
+
+def templates(request: HttpRequest) -> HttpResponse:
+    nothing = _("There are no templates yet. A template is a named step, for building programs quickly.")
+    table = TemplateTable(Template.objects.select_related("section").order_by("name"), empty_text=nothing)
+    return render_page(request, "cranes/templates.html", {"title": _("Templates"), "templates": table})
+
+
+@role_required(Role.PLANNER)
+def edit_template(request: HttpRequest, pk: int | None = None) -> HttpResponse:
+    stored = None if pk is None else get_object_or_404(Template, pk=pk)
+    initial = vars(stored) | {"section": stored.section_id, "version": _version(stored)} if stored else {}
+    form = TemplateForm(request.POST or None, initial=initial)
+    if form.is_valid():
+        with refusals(form):
+            given = dict(form.cleaned_data)
+            seen = given.pop("version")
+            if pk is not None:
+                stored = get_object_or_404(Template.objects.select_for_update(), pk=pk)
+                check_version(seen, _version(stored), f"template {stored}")
+            template = Template(pk=pk, **given)
+            try:
+                template.save()
+            except IntegrityError as error:
+                raise Refused(_("There is a template %(name)s already.") % given) from error
+            audit(request.user.get_username(), "save", f"template {template}", str(template.step))
+            return redirect("templates")
+    return form_page(request, stored.name if stored else _("New template"), form, reverse("templates"))
+
+
+def _version(template: Template) -> str:
+    return version_of(template.name, template.step)
+
+
+@require_POST
+@role_required(Role.PLANNER)
+@transaction.atomic
+def delete_template(request: HttpRequest, pk: int) -> HttpResponse:
+    template = get_object_or_404(Template, pk=pk)
+    audit(request.user.get_username(), "delete", f"template {template}")
+    template.delete()
+    messages.success(request, _("Template %(name)s is deleted.") % {"name": template})
+    return redirect("templates")
