@@ -118,6 +118,9 @@ LOGIN_REDIRECT_URL = "/"
 LOGOUT_REDIRECT_URL = "login"
 # Cookies ignore ports: without a name of its own, a demo would log people out of a server on the same machine.
 SESSION_COOKIE_NAME = "tankhouse_demo" if DEMO else "tankhouse"
+if env.bool("TANKHOUSE_HTTPS_PROXY", default=False):
+    SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https")
+    SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = True
 
 USE_TZ = True
 TIME_ZONE = "UTC"

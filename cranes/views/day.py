@@ -1,6 +1,6 @@
 """One crane's day: on screen, and as a sheet to print."""
 
-from datetime import date, timedelta
+from datetime import date, datetime, time, timedelta
 from itertools import pairwise
 
 from django.db.models import QuerySet
@@ -57,7 +57,8 @@ def programs(request: HttpRequest) -> HttpResponse:
 
 def day_sheet(request: HttpRequest) -> HttpResponse:
     view, day = _chosen(request, crane_views())
-    listed = [*_ended_on(view, day).exclude(status=ProgramStatus.CANCELLED).reverse(), *_queue_on(view, day)]
+    # A program that ended with nothing done would read as work still to do.
+    listed = [*_ended_on(view, day).filter(slots_done__gt=0).reverse(), *_queue_on(view, day)]
     return _sheet(request, view.crane.name, day, listed)
 
 
@@ -102,4 +103,7 @@ def _queue_on(view: CraneView, day: date) -> list[Program]:
 
 
 def _ended_on(view: CraneView, day: date) -> QuerySet[Program]:
-    return view.crane.programs.filter(ended_at__date=day).order_by("-ended_at", "-id")
+    start = datetime.combine(day, time(), timezone.get_current_timezone())
+    return view.crane.programs.filter(ended_at__gte=start, ended_at__lt=start + timedelta(days=1)).order_by(
+        "-ended_at", "-id"
+    )

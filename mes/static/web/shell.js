@@ -19,7 +19,7 @@
   }
 
   if (clock) {
-    showTime();
+    setTimeout(showTime);
     setInterval(showTime, 500);
     document.addEventListener("live:clock", ({ detail }) => {
       Object.assign(clock.dataset, detail);
