@@ -18,7 +18,7 @@ class Field:
         raise Refused(f"{self.path or 'The problem'} {reason}.")
 
     def expected(self, what: str) -> NoReturn:
-        found = {dict: "an object", list: "a list"}.get(type(self.value)) or json.dumps(self.value, default=repr)[:40]
+        found = json.dumps(self.value, default=repr, ensure_ascii=False)[:40]
         self.refuse(f"must be {what}, not {found}")
 
     def __getitem__(self, key: str) -> "Field":

@@ -7,7 +7,8 @@ from typing import Literal, NamedTuple
 
 # Charge is counted in percent-minutes, which keeps reduced current in whole numbers.
 NOMINAL_PERCENT = 100
-LAST_MINUTE = 2 * 366 * 24 * 60
+DAY_MINUTES = 24 * 60
+LAST_MINUTE = 2 * 366 * DAY_MINUTES
 
 Kind = Literal["cathode", "anode"]
 Span = tuple[int, int]

@@ -1,16 +1,27 @@
-"""Runs the search: a construction for each group, then CP-SAT on neighbourhoods."""
+"""The search from start to end: construct, prove what is small, anneal, and polish with CP-SAT."""
 
+import os
 import time
 from collections.abc import Callable
+from itertools import cycle, islice
 from random import Random
 
+from scheduling.solver.annealing.annealer import PASSES, Annealer, Pass
 from scheduling.solver.construction import construct
-from scheduling.solver.cpsat.model import solve_neighbourhood
-from scheduling.solver.cpsat.neighbourhoods import chains, days, timing
 from scheduling.solver.groups import independent_groups
-from scheduling.solver.growth import plan_cost
+from scheduling.solver.incumbent import Incumbent
+from scheduling.solver.polishing import Polisher
 from scheduling.solver.problem import Problem
 from scheduling.solver.result import Result
+from scheduling.solver.workers import Workers
+
+MAX_DEFAULT_WORKERS = 8
+PROVABLE_HARVESTS = 30
+# A proof cannot be interrupted, so it is kept short however long the run.
+MAX_PROOF_SECONDS = 3.0
+# Any valid plan is worth a short delay.
+FIRST_PLAN_GRACE_SECONDS = 1.5
+TURN_SECONDS = 0.025
 
 
 def solve(
@@ -20,24 +31,121 @@ def solve(
     seed: int = 0,
     on_progress: Callable[[float, float], None] | None = None,
 ) -> Result:
-    began = time.monotonic()
-    deadline, random = began + seconds, Random(seed)
-    groups = independent_groups(problem)
-    plans = [construct(group, began + seconds / 10, deadline + 1) for group in groups]
-    costs = [plan_cost(group, plan) for group, plan in zip(groups, plans, strict=True)]
-    solves = 0
-    while sum(costs) > 0 and time.monotonic() < deadline:
-        if on_progress:
-            on_progress(time.monotonic() - began, sum(costs))
-        index = random.randrange(len(groups))
-        group = groups[index]
-        choose, size = random.choice([(timing, 100), (days, 10), (chains, 12)])
-        neighbourhood = choose(group, plans[index], size, random)
-        plan = solve_neighbourhood(group, neighbourhood, min(0.3, deadline - time.monotonic())).plan
-        solves += 1
-        if plan is not None and plan_cost(group, plan) <= costs[index]:
-            plans[index], costs[index] = plan, plan_cost(group, plan)
-    whole = {harvest: booking for plan in plans for harvest, booking in plan.items()}
-    cost = sum(costs)
-    runtime = time.monotonic() - began
-    return Result(whole, "feasible" if cost else "optimal", cost, None, runtime, {"cp_sat_solves": solves})
+    """Plan for up to `seconds`. `on_progress` gets the elapsed seconds and the cost, in the calling thread."""
+    return _Search(problem, seconds, workers or _default_workers(), seed, on_progress).run()
+
+
+def _default_workers() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, MAX_DEFAULT_WORKERS)
+
+
+class _Search:
+    def __init__(
+        self,
+        problem: Problem,
+        seconds: float,
+        workers: int,
+        seed: int,
+        on_progress: Callable[[float, float], None] | None,
+    ) -> None:
+        self._began = time.monotonic()
+        self._seconds = seconds
+        self._deadline = self._began + seconds
+        self._on_progress = on_progress
+        self._workers = Workers(workers, self._report)
+        self._random = Random(seed)
+        first_plan_by = max(self._deadline, self._began + FIRST_PLAN_GRACE_SECONDS)
+        self._groups = [
+            Incumbent(group, construct(group, self._began + seconds / 50, first_plan_by))
+            for group in independent_groups(problem)
+        ]
+        self._polishers: list[Polisher] = []
+        self._annealers: list[Annealer] = []
+
+    def run(self) -> Result:
+        self._report()
+        self._prove_small_groups()
+        polish_from = self._deadline - max(0.07 * self._seconds, min(0.3 * self._seconds, 0.3))
+        if self._open_groups() and time.monotonic() < polish_from:
+            self._anneal(polish_from)
+        self._workers.take_turns(self._new_polishers(self._shares()), self._polish, self._deadline)
+        self._report()
+        return self._result()
+
+    def _report(self) -> None:
+        if self._on_progress is not None:
+            self._on_progress(time.monotonic() - self._began, sum(group.cost for group in self._groups))
+
+    def _open_groups(self) -> list[Incumbent]:
+        return [group for group in self._groups if not group.optimal]
+
+    def _shares(self) -> list[Incumbent]:
+        """The open groups, with the costliest repeated until every worker has one."""
+        groups = sorted(self._open_groups(), key=lambda group: -group.cost)
+        return list(islice(cycle(groups), max(len(groups), self._workers.count)))
+
+    def _new_polishers(self, groups: list[Incumbent]) -> list[Polisher]:
+        polishers = [Polisher(group, self._random.getrandbits(31)) for group in groups]
+        self._polishers += polishers
+        return polishers
+
+    def _polish(self, polisher: Polisher) -> bool:
+        polisher.step(self._deadline)
+        return not polisher.incumbent.optimal
+
+    def _prove_small_groups(self) -> None:
+        groups = self._open_groups()
+        small = [group for group in groups if len(group.problem.harvests) <= PROVABLE_HARVESTS]
+        until = time.monotonic() + self._seconds * (0.3 if len(small) == len(groups) else 0.1)
+
+        def prove(polisher: Polisher) -> bool:
+            polisher.prove(min(MAX_PROOF_SECONDS, until - time.monotonic()))
+            return False
+
+        small.sort(key=lambda group: len(group.problem.harvests))
+        self._workers.take_turns(self._new_polishers(small), prove, until)
+
+    def _anneal(self, until: float) -> None:
+        self._annealers = [Annealer(group, self._random.getrandbits(62)) for group in self._shares()]
+        pass_end = time.monotonic()
+        seconds = until - pass_end
+        for cooling in PASSES:
+            pass_end += cooling.share_of_time * seconds
+            self._cool(cooling, pass_end)
+
+    def _cool(self, cooling: Pass, until: float) -> None:
+        """One pass for all groups at once. It follows the clock, so it also ends cold on a busy machine."""
+        annealers = [annealer for annealer in self._annealers if not annealer.incumbent.optimal]
+        for annealer in annealers:
+            annealer.begin(cooling)
+        began = time.monotonic()
+        seconds = until - began
+        harvests = sum(annealer.size for annealer in annealers)
+
+        def turn(annealer: Annealer) -> bool:
+            own_seconds = seconds * min(1, self._workers.count * annealer.size / harvests)
+            progress = min(1, (time.monotonic() - began) / seconds)
+            annealer.advance(progress, own_seconds * min(TURN_SECONDS / seconds, 0.01), own_seconds)
+            return not annealer.incumbent.optimal
+
+        self._workers.take_turns(annealers, turn, until)
+        for annealer in annealers:
+            annealer.hand_in()
+
+    def _result(self) -> Result:
+        optimal = not self._open_groups()
+        bound = sum(group.bound for group in self._groups)
+        return Result(
+            plan={harvest: booking for group in self._groups for harvest, booking in group.plan.items()},
+            status="optimal" if optimal else "feasible",
+            objective=sum(group.cost for group in self._groups),
+            bound=bound if optimal or bound else None,
+            runtime_seconds=time.monotonic() - self._began,
+            search={
+                "groups": len(self._groups),
+                "annealing_moves": sum(annealer.moves for annealer in self._annealers),
+                "cp_sat_solves": sum(polisher.solves for polisher in self._polishers),
+                "cp_sat_improvements": sum(polisher.improvements for polisher in self._polishers),
+            },
+        )

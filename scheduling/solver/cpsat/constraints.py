@@ -3,7 +3,7 @@
 from collections import defaultdict
 from itertools import pairwise
 
-from ortools.sat.python.cp_model import CpModel, Domain, IntervalVar, LinearExprT
+from ortools.sat.python.cp_model import CpModel, Domain, IntervalVar, IntVar, LinearExpr
 
 from scheduling.solver.cpsat.neighbourhoods import Neighbourhood
 from scheduling.solver.cpsat.variables import Variables, charge_unit
@@ -42,23 +42,24 @@ class Constraints:
                 self._model.add_linear_expression_in_domain(own.start, starts).only_enforce_if(option.chosen)
 
     def _harvests_in_order(self, section: Section) -> None:
-        free_from: LinearExprT = section.available_from
+        free_from: LinearExpr | int = section.available_from
         for harvest in section.harvests:
             own = self._harvests[harvest]
             self._model.add(own.start >= free_from)
-            free_from = own.start + own.minutes
+            self._model.add(own.end == own.start + own.minutes)
+            free_from = own.end
 
     def _growth_follows_the_current(self, section: Section) -> None:
-        sown: LinearExprT = -section.grown_minutes * NOMINAL_PERCENT // charge_unit(section)
+        sown: LinearExpr | int = -section.grown_minutes * NOMINAL_PERCENT // charge_unit(section)
         for harvest in section.harvests:
             own = self._harvests[harvest]
             self._model.add(own.offered == self._charge_at(section, own.start, own.start_range) - sown)
-            sown = self._charge_at(section, own.start + own.minutes, own.end_range)
+            sown = self._charge_at(section, own.end, own.end_range)
 
     def _growth_within_its_limits(self, section: Section) -> None:
         per_minute = NOMINAL_PERCENT // charge_unit(section)
         life = per_minute * section.anode_life_minutes
-        anode_left: LinearExprT = life - per_minute * section.anode_used_minutes
+        anode_left: LinearExpr | int = life - per_minute * section.anode_used_minutes
         surely_left_minutes = section.anode_life_minutes - section.anode_used_minutes
         for harvest in section.harvests:
             own, crop = self._harvests[harvest], harvest.crop
@@ -108,7 +109,7 @@ class Constraints:
             intervals = [interval for _, interval in self._intervals()]
             self._model.add_cumulative(intervals, [1] * len(intervals), self._problem.max_bypassed)
 
-    def _start(self, harvest: Harvest) -> LinearExprT:
+    def _start(self, harvest: Harvest) -> LinearExpr | int:
         return self._harvests[harvest].start if harvest in self._harvests else self._neighbourhood.plan[harvest].start
 
     def _intervals(self) -> list[tuple[tuple[str, ...], IntervalVar]]:
@@ -129,12 +130,12 @@ class Constraints:
             and not reach.intersection_with(Domain(booking.start, booking.end)).is_empty()
         ]
 
-    def _charge_at(self, section: Section, minute: LinearExprT, within: Span) -> LinearExprT:
+    def _charge_at(self, section: Section, minute: IntVar, within: Span) -> LinearExpr | int:
         """The circuit's charge: a straight line from the start of `within`, bent at each change of current in it."""
         circuit, unit = section.circuit, charge_unit(section)
         first, last = within
         slope = (circuit.charge_at(first + 1) - circuit.charge_at(first)) // unit
-        charge: LinearExprT = circuit.charge_at(first) // unit + slope * (minute - first)
+        charge = circuit.charge_at(first) // unit + slope * (minute - first)
         for step in circuit.steps:
             if first < step.minute < last:
                 past = self._model.new_int_var(0, last - step.minute, "")

@@ -36,8 +36,7 @@ def solve_neighbourhood(
     model = cp_model.CpModel()
     variables = Variables(model, problem, neighbourhood)
     Constraints(model, problem, neighbourhood, variables).add_all()
-    if not first_plan_only:
-        minimise_cost(model, problem.weights, variables)
+    cost_per_unit = 0.0 if first_plan_only else minimise_cost(model, problem.weights, variables)
     if neighbourhood.plan:
         _hint(model, variables, neighbourhood.plan)
 
@@ -60,7 +59,7 @@ def solve_neighbourhood(
         own = variables.harvests[harvest]
         mode = next(mode for mode, option in own.modes.items() if solver.value(option.chosen))
         plan[harvest] = Booking(solver.value(own.start), mode)
-    return Answer(plan, optimal=status == cp_model.OPTIMAL, bound=solver.best_objective_bound)
+    return Answer(plan, optimal=status == cp_model.OPTIMAL, bound=solver.best_objective_bound * cost_per_unit)
 
 
 def _hint(model: cp_model.CpModel, variables: Variables, plan: Plan) -> None:
@@ -69,6 +68,7 @@ def _hint(model: cp_model.CpModel, variables: Variables, plan: Plan) -> None:
         for harvest, outcome in outcomes(section, plan):
             own, booking = variables.harvests[harvest], plan[harvest]
             model.add_hint(own.start, booking.start)
+            model.add_hint(own.end, booking.end)
             model.add_hint(own.grown, outcome.grown // unit)
             model.add_hint(own.under, outcome.under // unit)
             model.add_hint(own.over, outcome.over // unit)

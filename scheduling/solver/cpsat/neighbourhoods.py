@@ -3,9 +3,7 @@
 from dataclasses import dataclass
 from random import Random
 
-from scheduling.solver.problem import LAST_MINUTE, Harvest, Mode, Plan, Problem, Span
-
-DAY_MINUTES = 24 * 60
+from scheduling.solver.problem import DAY_MINUTES, LAST_MINUTE, Harvest, Mode, Plan, Problem, Span
 
 
 @dataclass(frozen=True)

@@ -1,24 +1,28 @@
-"""The model's objective: the cost of the modelled sections, in weighted cell-hours."""
+"""The model's objective: the cost of the modelled sections."""
+
+from dataclasses import astuple
 
 from ortools.sat.python.cp_model import CpModel, LinearExpr
 
 from scheduling.solver.cpsat.variables import Variables, charge_unit
 from scheduling.solver.growth import CHARGE_PER_HOUR
-from scheduling.solver.problem import Weights
+from scheduling.solver.problem import NOMINAL_PERCENT, Weights
+
+LARGEST_WEIGHT = 10**6
 
 
-def minimise_cost(model: CpModel, weights: Weights, variables: Variables) -> None:
+def minimise_cost(model: CpModel, weights: Weights, variables: Variables) -> float:
+    """Set the objective, and return the cost that one unit of it stands for."""
+    # CP-SAT's bound is only exact when the coefficients are whole.
+    whole = all(weight.is_integer() for weight in astuple(weights))
+    scale = 1 if whole else LARGEST_WEIGHT / max(astuple(weights))
+    idle, under, over, move = (round(weight * scale) for weight in astuple(weights))
     terms = []
     for section in variables.sections:
-        per_minute = section.cells / 60
-        per_unit = section.cells * charge_unit(section) / CHARGE_PER_HOUR
         for harvest in section.harvests:
             own = variables.harvests[harvest]
-            terms += [
-                weights.idle * per_unit * (own.offered - own.grown),
-                weights.idle * per_minute * (own.minutes - harvest.quickest_minutes),
-                weights.under * per_unit * own.under,
-                weights.over * per_unit * own.over,
-                weights.move * per_minute * own.move_minutes,
-            ]
+            in_charge_units = idle * (own.offered - own.grown) + under * own.under + over * own.over
+            in_minutes = idle * (own.minutes - harvest.quickest_minutes) + move * own.move_minutes
+            terms.append(section.cells * (charge_unit(section) * in_charge_units + NOMINAL_PERCENT * in_minutes))
     model.minimize(LinearExpr.sum(terms))
+    return 1 / (scale * CHARGE_PER_HOUR)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from math import gcd
 
-from ortools.sat.python.cp_model import CpModel, Domain, IntervalVar, IntVar, LinearExprT
+from ortools.sat.python.cp_model import CpModel, Domain, IntervalVar, IntVar, LinearExpr
 
 from scheduling.solver.cpsat.neighbourhoods import Neighbourhood
 from scheduling.solver.problem import NOMINAL_PERCENT, Harvest, Mode, Problem, Section, Span
@@ -21,7 +21,8 @@ class HarvestVariables:
     """Growth and charge are in the section's `charge_unit`."""
 
     start: IntVar
-    minutes: LinearExprT
+    end: IntVar
+    minutes: LinearExpr | int
     modes: dict[Mode, ModeVariables]
     start_range: Span
     end_range: Span
@@ -61,6 +62,7 @@ class Variables:
             modes[mode] = ModeVariables(chosen, interval, spans)
         first, last = domain.min(), domain.max()
         durations = [mode.minutes for mode in modes]
+        end_range = first + min(durations), last + max(durations)
         per_minute = NOMINAL_PERCENT // charge_unit(section)
         most_offered = per_minute * (section.grown_minutes + last)
         # Anodes used beyond their life count as negative growth of the present crop.
@@ -68,10 +70,11 @@ class Variables:
         crop = harvest.crop
         return HarvestVariables(
             start=start,
-            minutes=sum(mode.minutes * option.chosen for mode, option in modes.items()),
+            end=model.new_int_var(*end_range, ""),
+            minutes=LinearExpr.weighted_sum([option.chosen for option in modes.values()], durations),
             modes=modes,
             start_range=(first, last),
-            end_range=(first + min(durations), last + max(durations)),
+            end_range=end_range,
             offered=model.new_int_var(0, most_offered, ""),
             grown=model.new_int_var(least_grown, per_minute * crop.max_minutes, ""),
             under=model.new_int_var(0, per_minute * crop.target_minutes - least_grown, ""),

@@ -1,0 +1,108 @@
+"""Steers one annealing run: its temperature and tolls as a pass goes from hot to cold."""
+
+import math
+import time
+from dataclasses import dataclass
+from statistics import fmean
+
+from scheduling.solver.annealing.board import best_plan, build_board, set_best_plan
+from scheduling.solver.annealing.sweep import MAX_TOLL, restore_best, sweep
+from scheduling.solver.incumbent import Incumbent
+from scheduling.solver.native.binding import bind
+from scheduling.solver.problem import Problem
+
+# Temperatures are multiples of `_slot_cost`, and tolls of that cost per minute of harvest.
+END_TEMPERATURE = 0.17
+FIRST_TOLL, LAST_TOLL = 1.6, 6.4
+TOLL_RISE, TOLL_FALL = 0.06, 0.008
+# Shares of a pass: from the first, tolls only rise until every harvest is placed; from the second, it freezes.
+TIGHTEN_FROM, FREEZE_FROM = 0.75, 0.93
+# Tolls need about this many rounds to find their level, so short passes have shorter rounds.
+ROUNDS_PER_PASS = 1500
+MOVES_PER_HARVEST_AND_ROUND = 15
+HAND_IN_SECONDS = 0.5
+
+
+@dataclass(frozen=True)
+class Pass:
+    """One cooling. Only a `relaxed` pass may leave harvests unplaced on its way."""
+
+    share_of_time: float
+    temperature: float
+    relaxed: bool
+
+
+# The first pass secures a fair plan, the second does the real work, and the third mends what the tolls have bent.
+PASSES = (Pass(0.04, 1.5, relaxed=False), Pass(0.8, 1.4, relaxed=True), Pass(0.16, 2.0, relaxed=False))
+
+
+class Annealer:
+    def __init__(self, incumbent: Incumbent, seed: int) -> None:
+        problem = incumbent.problem
+        self.incumbent = incumbent
+        self.size = len(problem.harvests)
+        self.moves = 0
+        self._board = build_board(problem, incumbent.plan, seed)
+        self._restore_best, self._sweep = bind(self._board, restore_best, sweep)
+        self._state = self._board.state[0]
+        self._slot_minutes = fmean(harvest.quickest_minutes for harvest in problem.harvests)
+        self._slot_cost = _slot_cost(problem, self._slot_minutes)
+        self._pass = PASSES[0]
+        self._relaxed = False
+        self._moves_per_second = 1e6
+        self._handed_in_at = time.monotonic()
+
+    def begin(self, cooling: Pass) -> None:
+        """Start a pass from the best plan of any worker."""
+        plan = self.incumbent.plan
+        self._pass, self._relaxed = cooling, cooling.relaxed
+        self._board.tolls[:] = 0
+        if max(booking.end for booking in plan.values()) <= self._state["horizon"]:
+            set_best_plan(self.incumbent.problem, self._board, plan)
+        self._restore_best()
+        if cooling.relaxed:
+            # A frozen plan would beat better ones that are still warm. The incumbent keeps it safe.
+            self._state["best_cost"] = math.inf
+
+    def advance(self, progress: float, seconds: float, pass_seconds: float) -> None:
+        """Anneal for about `seconds`, at `progress` from 0 to 1 through a pass that gets `pass_seconds` in all."""
+        if self._relaxed and progress > TIGHTEN_FROM and (not self._state["unplaced"] or progress > FREEZE_FROM):
+            self._relaxed = False
+            self._restore_best()
+        affordable = int(self._moves_per_second * pass_seconds / ROUNDS_PER_PASS)
+        moves = max(self.size, min(MOVES_PER_HARVEST_AND_ROUND * self.size, affordable))
+        rounds = max(1, round(self._moves_per_second * seconds / moves))
+        began = time.perf_counter()
+        self._sweep(rounds, moves, self._temperature(progress), *self._tolls(progress))
+        self._moves_per_second = (self._moves_per_second + rounds * moves / (time.perf_counter() - began)) / 2
+        self.moves += rounds * moves
+        if time.monotonic() > self._handed_in_at + HAND_IN_SECONDS:
+            self.hand_in()
+
+    def hand_in(self) -> None:
+        self._handed_in_at = time.monotonic()
+        if self._state["best_cost"] < self.incumbent.cost:
+            self.incumbent.offer(best_plan(self.incumbent.problem, self._board))
+
+    def _temperature(self, progress: float) -> float:
+        if progress < FREEZE_FROM:
+            return self._slot_cost * _between(self._pass.temperature, END_TEMPERATURE, progress / FREEZE_FROM)
+        return self._slot_cost * END_TEMPERATURE / 2 * (1 - progress) / (1 - FREEZE_FROM)
+
+    def _tolls(self, progress: float) -> tuple[float, float, float]:
+        """The least toll, and the shares by which tolls rise and fall in a round."""
+        if not self._relaxed:
+            return MAX_TOLL, 0.0, 0.0
+        least = self._slot_cost / self._slot_minutes * _between(FIRST_TOLL, LAST_TOLL, progress / TIGHTEN_FROM)
+        return (least, TOLL_RISE, TOLL_FALL) if progress < TIGHTEN_FROM else (least, 4 * TOLL_RISE, 0.0)
+
+
+def _slot_cost(problem: Problem, slot_minutes: float) -> float:
+    """What it typically costs to take the next place in the queue; this makes the settings free of scale."""
+    weights = problem.weights
+    weight = (weights.under + weights.over) / 2 or max(weights.idle / 4, weights.move)
+    return weight * fmean(section.cells for section in problem.sections) * slot_minutes / 60
+
+
+def _between(first: float, last: float, share: float) -> float:
+    return float(first * (last / first) ** share)
