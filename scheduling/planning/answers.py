@@ -3,8 +3,9 @@
 import re
 from collections import Counter, defaultdict
 from datetime import datetime, timedelta, tzinfo
-from typing import Any
+from typing import Any, NamedTuple
 
+from mes.plant.models import Machine
 from scheduling.models import Plan, PlannedHarvest
 from scheduling.planning.closures import day_name, time_name
 from scheduling.planning.problem import MINUTE, LiveProblem
@@ -63,34 +64,51 @@ def planned_harvests(plan: Plan, live: LiveProblem, entries: list[Entry]) -> lis
 
 
 def bottleneck_notes(live: LiveProblem, entries: list[Entry]) -> list[str]:
-    """Looks at the time until each section has had its first harvest, which the end of the plan does not thin out."""
-    sections = {section["id"]: section for section in live.document["sections"]}
-    waits = [_waiting_minutes(sections[entry["section"]], entry) for entry in entries]
-    until = max({entry["section"]: entry["end"] for entry in sorted(entries, key=lambda e: -e["start"])}.values())
+    """Name what makes sections wait past their limit, or else what is nearly full."""
+    explainer, shares = _Explainer(live, entries), _booked_shares(live, entries)
+    busiest = max(shares, key=lambda name: shares[name])
+    blame: Counter[str] = Counter()
+    waits = 0
+    for section in live.document["sections"]:
+        for entry in explainer.by_section[section["id"]]:
+            if (minutes := round(_waiting_minutes(section, entry))) > 0:
+                obstacle = explainer.obstacle(entry, max(explainer.ideal_start(section, entry), live.origin))
+                blame[obstacle.resource if obstacle else busiest] += minutes
+                waits += 1
+    if blame.total() < 60 and shares[busiest] < BOTTLENECK_SHARE:
+        return []
+    name = blame.most_common(1)[0][0] if blame.total() >= 60 and shares[busiest] < BOTTLENECK_SHARE else busiest
+    subject = "the cap on bypassed sections" if name in live.places else name
+    note = f"Bottleneck: {subject}, booked for {shares[name]:.0%} of its open time in the first round of harvests."
+    if blame.total() >= 60:
+        note += f" {waits} harvests wait past their limit, {blame.total() / 60:.0f} h in all."
+    return [note]
+
+
+def _booked_shares(live: LiveProblem, entries: list[Entry]) -> dict[str, float]:
+    """Until each section has had its first harvest, since the plan thins out toward its end."""
+    first_ends = {entry["section"]: entry["end"] for entry in sorted(entries, key=lambda entry: -entry["start"])}
+    until = max(*first_ends.values(), 24 * 60)
     booked: Counter[str] = Counter()
     for entry in entries:
         for name in entry["uses"]:
             booked[name] += max(min(entry["end"], until) - entry["start"], 0)
-    first = min(entry["start"] for entry in entries)
     shares = {}
-    for name, minutes in booked.items():
+    # A machine goes before its crane, since it sets the pace of both.
+    for name in sorted(booked, key=lambda name: not isinstance(live.equipment.get(name), Machine)):
         spans = live.document["resources"][name]["open"]
-        shares[name] = minutes / max(sum(max(min(closes, until) - max(opens, first), 0) for opens, closes in spans), 1)
-    most = max(shares.values())
-    if sum(waits) < 60 and (most < BOTTLENECK_SHARE or until - first < 24 * 60):
-        return []
-    busiest = sorted(name for name, share in shares.items() if share > most - 0.005)
-    names = dict.fromkeys("the cap on bypassed sections" if name in live.places else name for name in busiest)
-    note = f"Bottleneck: {' and '.join(names)}, booked for {most:.0%} of the open time until "
-    note += f"{day_name(live.time(until), live.plant.zone)}."
-    if sum(waits) >= 60:
-        note += f" {sum(wait > 0 for wait in waits)} harvests wait past their limit, {sum(waits) / 60:.0f} h in all."
-    return [note]
+        shares[name] = booked[name] / max(sum(max(min(closes, until) - opens, 0) for opens, closes in spans), 1)
+    return shares
 
 
 def _waiting_minutes(section: Entry, entry: Entry) -> float:
     quickest = min(mode["minutes"] for mode in section["modes"][entry["kind"]])
     return float(entry["idle"] - (entry["end"] - entry["start"] - quickest))
+
+
+class _Obstacle(NamedTuple):
+    resource: str
+    why: str
 
 
 class _Explainer:
@@ -114,7 +132,7 @@ class _Explainer:
             return ""
         if entry["growth"] < entry["target"] and self._anodes_spent(section, turn):
             return f"{_hours(entry['target'] - entry['growth'])} short: the anodes are spent."
-        return f"{_hours(abs(excess))} {'late' if excess > 0 else 'early'}: {self._cause(section, turn, excess)}."
+        return f"{_hours(abs(excess))} {'late' if excess > 0 else 'early'}: {self._cause(section, turn)}."
 
     def _anodes_spent(self, section: Entry, turn: int) -> bool:
         used = section["anode_used"]
@@ -123,44 +141,50 @@ class _Explainer:
         life = self.live.document["schemes"][section["scheme"]]["anode_life"]
         return bool(used + self.by_section[section["id"]][turn]["growth"] >= life - ON_TARGET_MINUTES)
 
-    def _cause(self, section: Entry, turn: int, excess_minutes: float) -> str:
+    def ideal_start(self, section: Entry, entry: Entry) -> datetime:
+        forecast = self.live.units[section["id"]].state.forecast
+        excess_minutes = entry["growth"] + _waiting_minutes(section, entry) - entry["target"]
+        return forecast.time_of(forecast.at(self.live.time(entry["start"])) - excess_minutes / 60)
+
+    def _cause(self, section: Entry, turn: int) -> str:
         live, own = self.live, self.by_section[section["id"]]
-        entry, forecast = own[turn], live.units[section["id"]].state.forecast
+        entry = own[turn]
         if turn < len(section["pinned"]):
             return "it is pinned"
-        start = live.time(entry["start"])
-        ideal = forecast.time_of(forecast.at(start) - excess_minutes / 60)
+        start, ideal = live.time(entry["start"]), self.ideal_start(section, entry)
         if ideal < live.origin:
-            obstacle = entry["start"] >= ON_TARGET_MINUTES and self._obstacle(entry, live.origin)
-            return "it was due before this plan begins" + (f", and {obstacle}" if obstacle else "")
-        if obstacle := self._obstacle(entry, ideal):
-            return obstacle
+            obstacle = self.obstacle(entry, live.origin)
+            return "it was due before this plan begins" + (f", and {obstacle.why}" if obstacle else "")
+        if obstacle := self.obstacle(entry, ideal):
+            return obstacle.why
+        if turn == 0 and ideal < live.time(section["available_from"]):
+            return "the section has another program first, or its last one was just rejected"
         if section["published"][turn : turn + 1] == [entry["start"]]:
             return "it keeps its published time"
         for later in own[turn + 1 :]:
-            if obstacle := self._obstacle(later, live.time(later["start"]) + (ideal - start)):
-                return f"a later harvest would otherwise fall when {obstacle}"
-        if turn + 1 < len(own) and excess_minutes < 0 and self._anodes_spent(section, len(own) - 1):
+            if obstacle := self.obstacle(later, live.time(later["start"]) + (ideal - start)):
+                return f"a later harvest would otherwise fall when {obstacle.why}"
+        if start < ideal and any(self._anodes_spent(section, later) for later in range(turn + 1, len(own))):
             return "it saves anode life for a later crop"
         return "no single obstacle; the search found no cheaper fit with the other harvests"
 
-    def _obstacle(self, entry: Entry, start: datetime) -> str | None:
+    def obstacle(self, entry: Entry, start: datetime) -> _Obstacle | None:
         live, end = self.live, start + timedelta(minutes=entry["end"] - entry["start"])
         for name in entry["uses"]:
             for closure in live.closures[name]:
                 if closure.start < end and start < closure.end:
-                    return closure.why
+                    return _Obstacle(name, closure.why)
         for name in entry["uses"]:
             if not any(opens <= start and end <= closes for opens, closes in self.shifts[name]):
-                zone = live.plant.zone
-                return f"{name} has no shift for it at {start.astimezone(zone):%H:%M} on {day_name(start, zone)}"
+                when = f"{start.astimezone(live.plant.zone):%H:%M} on {day_name(start, live.plant.zone)}"
+                return _Obstacle(name, f"{name} has no shift for it at {when}")
         first, last = live.minute(start), live.minute(end)
         for name in entry["uses"]:
             for other in self.by_resource[name]:
                 if other["section"] != entry["section"] and other["start"] < last and first < other["end"]:
                     if name in live.places:
-                        return f"section {other['section']} is bypassed then, and no more may be"
-                    return f"{name} is harvesting section {other['section']} then"
+                        return _Obstacle(name, f"section {other['section']} is bypassed then, and no more may be")
+                    return _Obstacle(name, f"{name} is harvesting section {other['section']} then")
         return None
 
 

@@ -13,7 +13,7 @@ from mes.plant.calendars import Span, open_spans
 from mes.plant.choices import Process
 from mes.plant.models import Equipment, Plant
 from scheduling.choices import HarvestStatus
-from scheduling.models import Pin, Plan, PlannedHarvest
+from scheduling.models import Pin, Plan
 from scheduling.planning.closures import Closure, closures_of, without
 from scheduling.planning.commitments import commitments, open_programs, sections_of
 from scheduling.planning.fleet import Fleet, Mode
@@ -44,8 +44,8 @@ class LiveProblem:
         self.now = states[0].now
         self.origin = (self.now + lead + MINUTE).replace(second=0, microsecond=0)
         self.count = scenario.harvests_ahead or plant.planning.harvests_ahead
-        pending = in_force.harvests.filter(status=HarvestStatus.PLANNED) if in_force else PlannedHarvest.objects.none()
-        self.pending = list(pending.select_related("section", "program"))
+        self._in_force = list(in_force.harvests.select_related("section", "program")) if in_force else []
+        self.pending = [each for each in self._in_force if each.status == HarvestStatus.PLANNED]
         machines = {each.program_id: each.machines for each in self.pending if each.program_id}
         self.commitments = commitments(programs, self.fleet, machines, self.now, self.origin)
         self.notes: list[str] = []
@@ -228,6 +228,7 @@ class LiveProblem:
         return sorted(tried or starts)
 
     def _published(self, unit: Unit) -> list[datetime]:
-        own = (each for each in self.pending if (each.section_id, each.pull) == (unit.state.section.pk, unit.pull))
+        """A missed harvest counts while its crop still stands, or the later starts would fall to the wrong crops."""
+        own = (each for each in self._in_force if (each.section_id, each.pull) == (unit.state.section.pk, unit.pull))
         starts = ((each.program and each.program.planned_start) or each.start for each in own)
         return [start for start in starts if self._is_for_a_later_crop(start, unit)]

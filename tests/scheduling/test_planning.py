@@ -94,6 +94,8 @@ def test_a_failed_machine_is_closed_until_it_is_mended(floor):
     plan = follow_up()
     assert (first(plan, 1).start, Failure.objects.count()) == (at(20), 1)
     assert "csm-1 has broken down" in first(plan, 1).reason
+    declare_failed(csm, "Jammed", expected_end=at(40))
+    assert follow_up().notes[-1].startswith("Bottleneck: csm-1")
     declare_mended(csm)
     assert first(follow_up(), 1).start < at(20)
 

@@ -112,6 +112,7 @@ def test_a_harvest_that_does_not_happen_is_planned_again(published, fate):
     assert "section 1" in plan.reason
     (again,) = waiting_programs(1)
     assert (again.status, again.steps, again == first) == ("created", first.steps, fate == "held")
+    assert len(plan.problem["sections"][0]["published"]) == 3
     assert fate != "rejected" or again.planned_start >= at(1)
 
 
