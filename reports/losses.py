@@ -9,6 +9,7 @@ from django.db.models import DurationField, ExpressionWrapper, Sum, Value
 from django.db.models.functions import Greatest, Least
 
 from mes.plant.models import Section, the_plant
+from reports.batches import in_order
 from reports.choices import LOSSES, Cause
 from reports.models import Stop, StopQuerySet
 from reports.periods import Period
@@ -56,7 +57,7 @@ def loss_events(
     """Yield the stops in order of time, cut to the span."""
     by_id, rates = {each.pk: each for each in sections}, tonnes_per_hour(sections)
     stops = section_stops(span, sections, cause, machine_id).select_related("crane", "machine")
-    for stop in stops.order_by("start", "equipment").iterator():
+    for stop in in_order(stops, "start", "equipment_id"):
         start, end = max(stop.start, span.start), min(stop.end, span.end)
         yield LossEvent(by_id[stop.equipment_id], stop, start, end, (end - start) / HOUR * rates[stop.equipment_id])
 

@@ -14,10 +14,10 @@ from django.db import connection, transaction
 
 from mes import clock
 from mes.errors import Refused
-from mes.historian.samples import Step, steps_between
+from mes.historian.samples import Step, first_sample_time, steps_between
 from mes.plant.models import Property
 from reports.models import Thinning
-from reports.periods import DAY
+from reports.periods import DAY, day_start
 from reports.rollups.layout import SIGNALS, Layout
 
 SETTING = "TANKHOUSE_RETENTION_DAYS"
@@ -47,24 +47,13 @@ def thin_old_samples(most_days: int | None = None) -> int:
             measurements = list(
                 Property.objects.filter(value__isnull=True).exclude(name__in=EVENTS).values_list("id", flat=True)
             )
-            start = _next_day(measurements, progress.done_until)
-            if start is None or start + DAY > horizon:
+            start = day_start((first_sample_time(measurements, progress.done_until) or horizon).date(), UTC)
+            if start + DAY > horizon:
                 break
             removed += _thin_day(measurements, start)
             progress.done_until = start + DAY
             progress.save()
     return removed
-
-
-def _next_day(property_ids: Sequence[int], since: datetime | None) -> datetime | None:
-    with connection.cursor() as cursor:
-        cursor.execute(
-            """SELECT date_trunc('day', min((SELECT time FROM historian_sample WHERE property_id = id AND time >= %s
-                                             ORDER BY time LIMIT 1)), 'UTC') FROM unnest(%s::bigint[]) id""",
-            [since or "-infinity", list(property_ids)],
-        )
-        start: datetime | None = cursor.fetchone()[0]
-        return start
 
 
 def _thin_day(property_ids: Sequence[int], start: datetime) -> int:

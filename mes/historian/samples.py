@@ -106,6 +106,18 @@ def latest_samples(property_ids: Collection[int], at: datetime | None = None) ->
         return {property_id: (time, value) for property_id, time, value in cursor}
 
 
+def first_sample_time(property_ids: Collection[int], since: datetime | None = None) -> datetime | None:
+    """Return the time of the earliest sample that any of the properties has from `since` on."""
+    with connection.cursor() as cursor:
+        cursor.execute(
+            """SELECT min((SELECT time FROM historian_sample WHERE property_id = id AND time >= %s::timestamptz
+                           ORDER BY time LIMIT 1)) FROM unnest(%s::bigint[]) id""",
+            [since or "-infinity", list(property_ids)],
+        )
+        time: datetime | None = cursor.fetchone()[0]
+    return time
+
+
 def steps_between(property_ids: Collection[int], start: datetime, end: datetime) -> dict[int, list[Step]]:
     """Return each property's samples in order: the one in force at `start`, if any, then those before `end`."""
     steps: dict[int, list[Step]] = {property_id: [] for property_id in property_ids}

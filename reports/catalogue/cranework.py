@@ -18,6 +18,7 @@ from mes.historian.samples import steps_between
 from mes.plant.models import Crane, Property
 from mes.web.formats import percent, plant_time, quantity
 from mes.work.tasktypes import normal_task, task_name
+from reports.batches import in_order
 from reports.charts import Bar, Bars, Chart
 from reports.report import SPAN, Column, Report, Row, report_url
 from reports.selection import Selection
@@ -74,7 +75,7 @@ def _task_chart(selection: Selection, rows: Sequence[Row]) -> list[Chart]:
 
 def record_rows(records: QuerySet[TaskRecord]) -> Iterator[Row]:
     fields = ("time", "sequence", "section", "cell", "load_type", "action", "flags", *DURATION_FIELDS)
-    for row in records.order_by("time", "sequence").values("crane__name", *fields).iterator():
+    for row in in_order(records.values("id", "crane__name", *fields), "time"):
         machine = PLACES.get(row["cell"] // 100, "?")
         place = gettext("Section %(section)d, cell %(cell)d") % row if row["section"] else f"{machine} {row['cell']}"
         action = Action(row["action"]).label if row["action"] in Action.values else str(row["action"])

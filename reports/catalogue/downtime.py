@@ -12,6 +12,7 @@ from django.utils.translation import gettext_lazy as _
 
 from mes.plant.models import Equipment
 from mes.web.formats import percent, quantity
+from reports.batches import in_order
 from reports.charts import Bar, Bars, Chart
 from reports.choices import DOWNTIME, WAITS, Cause
 from reports.losses import HOUR, length_within
@@ -108,7 +109,7 @@ def _pareto_chart(selection: Selection, rows: Sequence[Row]) -> list[Bars]:
 def _events(selection: Selection) -> Iterator[Row]:
     equipment, tree, span = _machinery(selection), ReasonTree(), selection.span
     stops = _stops(selection, equipment).annotate(note=_given("note"), author=_given("author"))
-    for stop in stops.select_related("machine").order_by("start", "equipment").iterator():
+    for stop in in_order(stops.select_related("machine"), "start", "equipment_id"):
         own = equipment[stop.equipment_id]
         reason = tree.reason_of(stop.given, _kind(own), stop.cause, stop.code)
         if selection.reason and not (reason and selection.reason in tree.path(reason)):

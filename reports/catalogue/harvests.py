@@ -12,6 +12,7 @@ from django.utils.translation import gettext_lazy as _
 from mes import clock
 from mes.plant.models import the_plant
 from mes.web.formats import percent, quantity
+from reports.batches import in_order
 from reports.charts import Chart, Columns, histogram
 from reports.choices import Grouping
 from reports.crops import crop_facts, theoretical_kg, weighed_crops
@@ -27,12 +28,12 @@ ON_TIME_HOURS = 1
 
 def _crops_in(span: Period, selection: Selection) -> QuerySet[Any]:
     crops = weighed_crops().filter(harvested_at__gte=span.start, harvested_at__lt=span.end)
-    return crops.filter(section__in=selection.sections).order_by("harvested_at", "id")
+    return crops.filter(section__in=selection.sections)
 
 
 def _crops(selection: Selection) -> Iterator[Row]:
     plant = the_plant()
-    return (crop_facts(crop, plant) for crop in _crops_in(selection.span, selection).iterator())
+    return (crop_facts(crop, plant) for crop in in_order(_crops_in(selection.span, selection), "harvested_at"))
 
 
 def _known(rows: Sequence[Row], key: str) -> list[float]:
@@ -53,7 +54,7 @@ def _production(selection: Selection) -> Iterator[Row]:
     if not periods:
         return
     group_of = {section.pk: name for name, members in groups.items() for section in members}
-    crops = _crops_in(Period(periods[0].start, max(each.end for each in periods)), selection).iterator()
+    crops = in_order(_crops_in(Period(periods[0].start, max(each.end for each in periods)), selection), "harvested_at")
     held, coming = [], next(crops, None)
     for period in periods:
         while coming and coming.harvested_at < period.end:
@@ -121,23 +122,23 @@ def _against_plan(selection: Selection) -> Iterator[Row]:
         actual_end=Max("crops__harvest_ended_at", filter=standing),
         crop_id=Min("crops", filter=standing),
     ).filter(Q(done__gt=0) | Q(replaced_at=None) | Q(replaced_at__gt=F("start")))
-    fields = ("plan", "section__number", "start", "end", "actual_start", "actual_end", "crop_id", "replaced_at", "note")
-    for plan, number, start, end, began, ended, crop_id, replaced_at, note in (
-        harvests.order_by("start", "id").values_list(*fields).iterator()
-    ):
-        missing = gettext("Planned again") if replaced_at else gettext("Due") if end > now else gettext("Not done yet")
+    for each in in_order(harvests.select_related("section"), "start"):
+        start, end, began, ended = each.start, each.end, each.actual_start, each.actual_end
+        missing = (
+            gettext("Planned again") if each.replaced_at else gettext("Due") if end > now else gettext("Not done yet")
+        )
         yield {
-            "section": number,
-            "plan": plan,
-            "id": crop_id,
-            "outcome": gettext("Done") if began else note or missing,
+            "section": each.section.number,
+            "plan": each.plan_id,
+            "id": each.crop_id,
+            "outcome": gettext("Done") if began else each.note or missing,
             "planned_start": start,
             "actual_start": began,
             "late_hours": (began - start) / HOUR if began else None,
             "planned_hours": (end - start) / HOUR,
             "actual_hours": (ended - began) / HOUR if began else None,
         }
-    for crop in _crops_in(span, selection).filter(planned_harvest=None).iterator():
+    for crop in in_order(_crops_in(span, selection).filter(planned_harvest=None), "harvested_at"):
         yield dict.fromkeys(("plan", "planned_start", "late_hours", "planned_hours")) | {
             "section": crop.section.number,
             "id": crop.pk,

@@ -10,6 +10,7 @@ from django.utils.translation import gettext_lazy as _
 from mes.historian.models import Sample
 from mes.historian.samples import TICK, Step, latest_samples
 from mes.plant.models import Property
+from reports.batches import in_order
 from reports.charts import Chart, Lines
 from reports.report import SPAN, Column, Report, Row
 from reports.rollups.layout import blind_since
@@ -49,8 +50,9 @@ def _samples(selection: Selection) -> Iterator[Row]:
     if signal is None:
         return
     name, (first, last) = str(signal), _edges(signal, start, end)
-    samples = signal.samples.filter(time__gt=start, time__lt=end).order_by("time").values_list("time", "value")
-    for steps in (first, samples.iterator(), last):
+    samples = signal.samples.filter(time__gt=start, time__lt=end).values("time", "value", "property")
+    stored = ((row["time"], row["value"]) for row in in_order(samples, "time", "property"))
+    for steps in (first, stored, last):
         for time, value in steps:
             yield {"tag": name, "time": time, "value": value, "unit": signal.unit}
 

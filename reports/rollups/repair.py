@@ -2,13 +2,15 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 from django.db import connection, transaction
 
 from mes import clock
 from mes.historian.models import Change
+from mes.historian.samples import first_sample_time
 from mes.plant.models import Plant
 from reports.models import Basis, Stop, StopDay
 from reports.rollups.bypasses import RECORD_END
@@ -18,9 +20,9 @@ from reports.rollups.sections import derive_sections
 from reports.rollups.store import recount_days
 from reports.rollups.timeline import DAWN, FOR_EVER, Window
 
-# Long windows are worked in slices of this grid, so that memory does not grow with the history.
+# Long windows are worked in slices, so that memory does not grow with the history.
 SLICE = timedelta(days=16)
-GRID_ORIGIN = datetime(1990, 1, 1, tzinfo=UTC)
+NEAR = timedelta(days=1)
 LOCK = "hashtext('report roll-ups')"
 
 
@@ -95,12 +97,12 @@ def _repair() -> None:
     }
     if seen.get("zone", plant.timezone) != plant.timezone:
         recount_days(layout.zone)
-    stale = list(_stale(layout, changes, seen, present))
-    earliest = _earliest_sample(layout) if any(each.start < GRID_ORIGIN for each in stale) else GRID_ORIGIN
+    slices = _slices(layout, list(_stale(layout, changes, seen, present)))
     # Cranes first, because the sections' losses are explained by their stops.
     for derive, known in ((derive_machinery, layout.machinery), (derive_sections, layout.sections)):
-        for equipment_ids, window in _slices(stale, known.keys(), earliest):
-            derive(layout, equipment_ids, window)
+        for equipment_ids, window in slices:
+            if own := equipment_ids.intersection(known):
+                derive(layout, own, window)
     changed = [Basis(name, value) for name, value in present.items() if seen.get(name) != value]
     Basis.objects.bulk_create(changed, update_conflicts=True, unique_fields=["name"], update_fields=["seen"])
 
@@ -129,21 +131,33 @@ def _stale(
         yield from (Stale(layout.sections.keys(), *span) for span in _spans_of_new_records(seen["records"]))
 
 
-def _slices(stale: list[Stale], known: Collection[int], earliest: datetime) -> list[tuple[set[int], Window]]:
-    """Gather what is stale by slice. The first and the last slice reach as far as they need to."""
-    last = (clock.now() - GRID_ORIGIN) // SLICE
-    first = min(max((earliest - GRID_ORIGIN) // SLICE, 0), last)
-    found: dict[int, tuple[set[int], Window]] = {}
-    for equipment_ids, start, end in stale:
-        if not (wanted := set(equipment_ids).intersection(known)):
-            continue
-        low, high = (min(max((moment - GRID_ORIGIN) // SLICE, first), last) for moment in (start, end))
-        for index in range(low, high + 1):
-            since = max(start, DAWN) if index == low else GRID_ORIGIN + index * SLICE
-            until = min(end, FOR_EVER) if index == high else GRID_ORIGIN + (index + 1) * SLICE
-            ids, window = found.get(index, (set(), (since, until)))
-            found[index] = (ids | wanted, (min(window[0], since), max(window[1], until)))
-    return [(ids, window) for _, (ids, window) in sorted(found.items()) if window[0] <= window[1]]
+def _slices(layout: Layout, stale: list[Stale]) -> list[tuple[set[int], Window]]:
+    """Gather what is stale at about the same time, and cut long windows where they hold much history."""
+    clusters: list[list[Stale]] = []
+    reach = DAWN
+    for each in sorted((each for each in stale if each.equipment_ids), key=lambda each: each.start):
+        if not clusters or each.start - reach > NEAR:
+            clusters.append([])
+        clusters[-1].append(each)
+        reach = max(reach, each.end)
+    slices = []
+    for cluster in clusters:
+        first, last = max(cluster[0].start, DAWN), min(max(each.end for each in cluster), FOR_EVER)
+        for start, end in pairwise([first, *_cuts(layout, first, last), last]):
+            within = (each.equipment_ids for each in cluster if each.start <= end and each.end >= start)
+            slices.append((set[int]().union(*within), (start, end)))
+    return [(ids, (start, end)) for ids, (start, end) in slices if start <= end]
+
+
+def _cuts(layout: Layout, start: datetime, end: datetime) -> Iterator[datetime]:
+    """Each cut is at the first sample that lies a slice after the one before, so empty years cost nothing."""
+    signals = {signal for each in layout.sections.values() for signal in (each.switch_id, each.current_id)}
+    signals |= {each.state_id for each in layout.machinery.values()}
+    end = min(end, clock.now())
+    while end - start > SLICE:
+        start = first_sample_time([each for each in signals if each], start + SLICE) or end
+        if start < end:
+            yield start
 
 
 def _take_changes() -> list[tuple[int, datetime, datetime]]:
@@ -179,18 +193,6 @@ def _spans_of_new_records(last_sequences: dict[str, int]) -> list[Window]:
             [[int(crane_id) for crane_id in last_sequences], list(last_sequences.values())],
         )
         return list(cursor.fetchall())
-
-
-def _earliest_sample(layout: Layout) -> datetime:
-    signals = [signal for each in layout.sections.values() for signal in (each.switch_id, each.current_id)]
-    signals += [each.state_id for each in layout.machinery.values()]
-    with connection.cursor() as cursor:
-        cursor.execute(
-            """SELECT min((SELECT time FROM historian_sample WHERE property_id = id ORDER BY time LIMIT 1))
-               FROM unnest(%s::bigint[]) id""",
-            [list(set(signals))],
-        )
-        return cursor.fetchone()[0] or FOR_EVER
 
 
 def _blind(layout: Layout) -> list[list[Any]]:

@@ -91,7 +91,7 @@ def _tally(periods: Sequence[Period], groups: Mapping[str, Weights], zone: tzinf
             edges += [(index, start, since), (index, until, end)]
         else:
             edges.append((index, start, end))
-    members = [(pk, team, weight) for team, group in enumerate(groups.values()) for pk, weight in group.items()]
+    members = [(pk, team, float(weight)) for team, group in enumerate(groups.values()) for pk, weight in group.items()]
     columns = [*_columns(wholes, 5), *_columns([each for each in edges if each[1] < each[2]], 3), *_columns(members, 3)]
     # Members of one weight are summed as whole numbers, so that "nothing known" and "nothing lost" come out exactly.
     stopped: dict[tuple[int, int, float], dict[str, int]] = defaultdict(dict)

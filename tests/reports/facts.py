@@ -7,7 +7,8 @@ from django.db.models import Max
 
 from mes.historian.models import DURATION_FIELDS, TaskRecord
 from mes.historian.samples import Reading, load_samples
-from mes.plant.models import Crane, Property
+from mes.plant.models import Crane, Property, Section
+from scheduling.models import Crop
 
 HELSINKI = ZoneInfo("Europe/Helsinki")
 
@@ -54,3 +55,19 @@ def results(client, slug, **query):
     response = client.get(f"/api/v1/reports/{slug}/", query)
     assert response.status_code == 200, response.content
     return response.json()["results"]
+
+
+def crop(number, harvested_at, **values):
+    """A crop of 16 cells and 5,000 kAh, as the scheduler stores it."""
+    end = at(harvested_at)
+    usual = {
+        "cells": list(range(1, 17)),
+        "cell_count": 16,
+        "crop": 1,
+        "anode_cycle": 1,
+        "source": "crane",
+        "confirmed": True,
+    }
+    usual |= {"growth_kah": 5000, "growth_hours": 147, "target_hours": 150, "cathode_mass_kg": 91_000}
+    times = {"started_at": end - timedelta(days=7), "harvested_at": end, "harvest_ended_at": end + timedelta(hours=2)}
+    return Crop.objects.create(section=Section.objects.get(number=number), **usual | times | values)

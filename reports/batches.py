@@ -1,0 +1,23 @@
+"""Reads a long query in flat memory."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from django.db.models import QuerySet
+
+BATCH_ROWS = 5000
+
+
+def in_order(rows: QuerySet[Any, Any], time: str, tie: str = "id") -> Iterator[Any]:
+    """Yield models or dictionaries by `time`, then by `tie`, which together must be unique.
+
+    A server-side cursor would do, but one that a download abandons can deadlock its connection when it is collected.
+    """
+    rest = rows = rows.order_by(time, tie)
+    while True:
+        batch = list(rest[:BATCH_ROWS])
+        yield from batch
+        if len(batch) < BATCH_ROWS:
+            return
+        last = batch[-1] if isinstance(batch[-1], dict) else vars(batch[-1])
+        rest = rows.filter(**{f"{time}__gte": last[time]}).exclude(**{time: last[time], f"{tie}__lte": last[tie]})

@@ -1,0 +1,104 @@
+import csv
+from io import BytesIO
+
+import lxml.html
+import pytest
+from python_calamine import CalamineWorkbook
+
+from reports.catalogue import REPORTS
+from reports.models import Reason, Weighing
+from reports.rollups.repair import catch_up
+from reports.saving import save_due_reports
+from tests.reports.facts import at, bypass, crop, record, signal
+from tests.support.pages import check_page, check_role, text_of
+
+DAY = "start=2026-06-02&end=2026-06-02"
+STOP = "/reports/stop/?equipment=crane-1&time=2026-06-02T09:20"
+
+
+@pytest.fixture
+def harvested(load_plant, viewer):
+    load_plant(machines=[{"name": "csm-1", "kind": "csm"}])
+    bypass(1, "08:00", "12:00")
+    record("08:20", 200, section=1, horizontal_move_auto=600)
+    signal("crane-1.run", {"08:20": 0, "09:00": 6, "09:10": 4, "09:25": 0, "11:40": 3})
+    signal("circuit-1.current_ka", {"00:00": 34, "15:00": 0, "15:10": 34})
+    catch_up()
+    return crop(1, "08:20", scrap=0.15)
+
+
+def links(response, xpath):
+    return lxml.html.fromstring(response.content.decode()).xpath(xpath)
+
+
+def test_every_report_has_a_chart_a_table_exports_and_links_that_open(harvested, login):
+    client = login("viewer")
+    for slug in REPORTS:
+        page = check_page(f"/reports/{slug}/?{DAY}")
+        assert links(page, "//*[@class='exports']/a/@href"), slug
+        assert links(page, "//svg[contains(@class, 'chart')]/@class") or slug in ("maintenance", "plan-actual"), slug
+        for url in list(dict.fromkeys(links(page, "//td/a/@href | //svg//a/@href")))[:3]:
+            assert client.get(url).status_code == 200, url
+
+
+def test_every_report_answers_with_no_plant_no_data_or_no_time_passed(login, load_plant, viewer):
+    client = login("viewer")
+    for query in ("", "start=2099-12-31", "start=2000-01-01&end=2000-01-01&period=shift"):
+        for slug in REPORTS:
+            assert client.get(f"/reports/{slug}/?{query}").status_code == 200, slug
+            assert viewer.get(f"/api/v1/reports/{slug}/?{query}").status_code in ((200,) if query else (200, 409)), slug
+        load_plant()
+
+
+def test_a_larger_plant_takes_no_more_queries(harvested, load_plant):
+    def grow():
+        load_plant(sections=[{"numbers": list(range(1, 40)), "cells": 4}])
+        for number in range(2, 9):
+            bypass(number, "08:00", "12:00")
+        catch_up()
+
+    check_page(f"/reports/loss-events/?{DAY}", grow=grow)
+
+
+def test_exports_hold_numbers_in_percent(harvested, viewer):
+    url = f"/api/v1/reports/time-efficiency/?{DAY}&section=1&export="
+    header, row = csv.reader(b"".join(viewer.get(url + "csv").streaming_content).decode("utf-8-sig").splitlines())
+    assert (header[2], row[2]) == ("Time efficiency (%)", "82.638889")
+    book = CalamineWorkbook.from_filelike(BytesIO(b"".join(viewer.get(url + "xlsx").streaming_content)))
+    assert book.get_sheet_by_index(0).to_python()[1][2] == 82.638889
+
+
+def test_a_bad_filter_is_shown_on_the_page(plant, login):
+    response = login("viewer").get("/reports/losses/?section=3")
+    assert response.status_code == 400
+    assert "no section 3" in text_of(response)
+
+
+def test_saved_reports_are_listed_and_open(harvested, set_time):
+    set_time(at("2026-06-03 12:00"))
+    save_due_reports(most=1)
+    (url,) = links(check_page("/reports/"), "//td/a/@href")
+    assert "Late switch-on" in text_of(check_page(url))
+
+
+def test_an_engineer_builds_the_tree_and_an_operator_gives_a_reason(harvested, login):
+    check_page("/reports/reasons/add/", "engineer")
+    login("engineer").post("/reports/reasons/add/", {"name": "<b>Hoist</b>", "cause": "failed", "codes": "12, 11"})
+    reason = Reason.objects.get(codes=[11, 12])
+    assert "<b>Hoist</b>" in text_of(check_page("/reports/reasons/"))
+    stale = login("engineer").post(f"/reports/reasons/{reason.pk}/", {"name": "Other", "version": 0})
+    assert "while you were editing" in text_of(stale)
+    check_role(f"/reports/reasons/{reason.pk}/delete/", "engineer")
+    check_role(STOP, "operator")
+    done = login("operator").post(STOP, {"reason": reason.pk, "note": "Rope", "version": 0}, follow=True)
+    assert "<b>Hoist</b> Rope some-operator" in text_of(done)
+    assert "Rope" in text_of(check_page(STOP))
+
+
+def test_an_operator_enters_weights_on_the_crops_page(harvested, login):
+    url, weights = f"/reports/crops/{harvested.pk}/", {"cathode_kg": 90_000, "version": 0}
+    check_role(url, "operator")
+    login("operator").post(url, weights)
+    assert "while you were editing" in text_of(login("operator").post(url, weights))
+    assert Weighing.objects.count() == 1
+    assert "Current efficiency 94.9 %" in text_of(check_page(url))
