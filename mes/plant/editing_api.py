@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from drf_spectacular.utils import extend_schema
+from drf_spectacular.utils import extend_schema, extend_schema_field
 from rest_framework import routers, serializers, status, viewsets
 from rest_framework.decorators import action
 from rest_framework.request import Request
@@ -68,10 +68,16 @@ class PlantFileViewSet(viewsets.ViewSet):
         return Response({"content": upload.example_file()})
 
 
+# OpenAPI's own time format demands an offset, which a shift must not have.
+@extend_schema_field({"type": "string", "pattern": r"^([01][0-9]|2[0-3]):[0-5][0-9](:[0-5][0-9](\.[0-9]+)?)?$"})
+class ShiftTimeField(serializers.TimeField):
+    input_formats = ["%H:%M", "%H:%M:%S", "%H:%M:%S.%f"]
+
+
 class CalendarShiftSerializer(serializers.Serializer[Any]):
     name = serializers.CharField(max_length=200)
-    start = serializers.TimeField(input_formats=["%H:%M", "%H:%M:%S"], help_text="In plant time.")
-    end = serializers.TimeField(input_formats=["%H:%M", "%H:%M:%S"], help_text="On the next day, unless after start.")
+    start = ShiftTimeField(help_text="In plant time.")
+    end = ShiftTimeField(help_text="On the next day, unless after start.")
     days = serializers.ListField(child=serializers.ChoiceField(WEEKDAYS), min_length=1, max_length=7, required=False)
 
 
