@@ -34,7 +34,7 @@ async def check_crane(crane: Crane, zone: tzinfo, write_clock: bool) -> list[Fin
         values = await session.read(names)
         levels = await session.read(names, AttributeIds.AccessLevel)
         user_levels = await session.read(names, AttributeIds.UserAccessLevel)
-        decoded = session.spec.bcd == "decoded"
+        decoded = crane.server.spec.bcd == "decoded"
         findings = [_finding(*row, decoded) for row in zip(tags, values, levels, user_levels, strict=True)]
         if write_clock and (defect := await _try_clock(session, zone, decoded)):
             findings[names.index(CLOCK)].defects.append(defect)

@@ -128,7 +128,7 @@ class CraneLink:
 
     async def _sample(self, values: dict[str, TagValue]) -> None:
         if self.sampler is None:
-            self.sampler = Sampler(await self.database(self.ledger.latest_values))
+            self.sampler = await self.database(self.ledger.new_sampler)
             await self.database(self.ledger.set_state, LinkState.UP, self.defects, self.contact_at)
         # The counters change with every move, so they are sampled at intervals.
         counters_due = self._is_due("counters", COUNTER_SAMPLE_SECONDS)

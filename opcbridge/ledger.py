@@ -12,10 +12,11 @@ from django.db.models.functions import Now
 
 from mes import clock
 from mes.historian.models import DURATION_FIELDS, Action, RecordFlag, TaskRecord
-from mes.historian.samples import Step, latest_samples, mark_unknown
+from mes.historian.samples import latest_samples, mark_unknown
 from mes.plant.models import Crane, OpcServer, Property
 from opcbridge.models import Command, CommandState, EventKind, Link, LinkEvent, LinkState
 from opcbridge.records import Break, Offer, Timing
+from opcbridge.sampling import Sampler
 
 logger = logging.getLogger(__name__)
 
@@ -42,12 +43,14 @@ class LinkLedger:
     def __init__(self, server: OpcServer) -> None:
         self.server = server
         self.link = Link.objects.get_or_create(server=server)[0]
-        self.signals = dict(Property.objects.filter(source=server).values_list("id", "tag"))
+        linked = list(Property.objects.filter(source=server))
+        self.signals = {each.pk: each.tag for each in linked}
+        self.deadbands = {each.pk: each.deadband for each in linked}
         # The last holder may have been killed, with no chance to mark the gap.
         self.set_state(LinkState.DOWN, "Connecting.")
 
-    def latest_values(self) -> dict[int, Step]:
-        return latest_samples(self.signals)
+    def new_sampler(self) -> Sampler:
+        return Sampler(latest_samples(self.signals), self.deadbands)
 
     def update(self, **fields: Any) -> None:
         Link.objects.filter(pk=self.link.pk).update(heartbeat_at=Now(), **fields)

@@ -98,7 +98,7 @@ class Bridge:
 
 def _plan(server: OpcServer, plant: Plant) -> LinkPlan:
     crane = Crane.objects.filter(server=server, retired=False).select_related("server").first()
-    signals = list(Property.objects.filter(source=server).order_by("id").values_list("id", "tag"))
+    signals = list(Property.objects.filter(source=server).order_by("id").values_list("id", "tag", "deadband"))
     limits = (crane.slots, crane.clock_tolerance_seconds) if crane else None
     version = (server.settings, bytes(server.pinned_certificate), signals, limits, plant.timezone)
     return LinkPlan(server, crane, plant.zone, version)

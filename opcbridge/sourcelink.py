@@ -29,7 +29,7 @@ class SourceLink:
     async def poll(self) -> float:
         """Return the seconds to wait before the next poll."""
         if self.sampler is None:
-            self.sampler = Sampler(await self.database(self.ledger.latest_values))
+            self.sampler = await self.database(self.ledger.new_sampler)
             await self._read(self.sampler)
             await self.session.subscribe(list(self.properties), self._changed)
         elif time.monotonic() - self.read_at >= READ_SECONDS:

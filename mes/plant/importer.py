@@ -219,7 +219,7 @@ class _Import:
     def _save_properties(self) -> None:
         linked_before = set(Property.objects.exclude(source=None).values_list("id", flat=True))
         Property.objects.update(retired=True, source=None, tag="")
-        fields = ["data_type", "unit", "value", "source", "tag", "retired"]
+        fields = ["data_type", "unit", "value", "source", "tag", "deadband", "retired"]
         _upsert(Property, self.properties, unique=["equipment", "name"], update=fields)
         # A signal that nothing collects any more must not hold its last value for ever.
         mark_unknown(linked_before - {each.pk for each in self.properties if each.source}, clock.now())
@@ -235,7 +235,8 @@ class _Import:
         self.memberships.update((equipment.pk, name) for name in (own_class, *spec.classes))
         for name, each in spec.properties.items():
             if each.source and each.tag:
-                self._signal(equipment, name, DataType.NUMBER, TagSpec(source=each.source, tag=each.tag), each.unit)
+                link = TagSpec(source=each.source, tag=each.tag, deadband=each.deadband)
+                self._signal(equipment, name, DataType.NUMBER, link, each.unit)
             else:
                 self._literal(equipment, name, each.value, each.unit)
 
@@ -250,7 +251,7 @@ class _Import:
         """The property exists even with no tag, so that its history can be imported."""
         signal = Property(equipment=equipment, name=name, data_type=kind, unit=unit)
         if link:
-            signal.source = self.servers[link.source]
+            signal.source, signal.deadband = self.servers[link.source], link.deadband
             signal.tag = section_tag(link.tag, equipment.number) if isinstance(equipment, Section) else link.tag
         self.properties.append(signal)
 

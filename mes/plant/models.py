@@ -128,6 +128,7 @@ class Property(models.Model):
     value = models.JSONField(null=True)
     source = models.ForeignKey(OpcServer, models.PROTECT, null=True, related_name="properties")
     tag = models.CharField(max_length=210, blank=True)
+    deadband = models.FloatField(default=0, help_text="A smaller change is not stored.")
     retired = models.BooleanField(default=False)
 
     class Meta:

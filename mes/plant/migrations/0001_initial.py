@@ -273,6 +273,7 @@ class Migration(migrations.Migration):
                 ("unit", models.CharField(blank=True, max_length=20)),
                 ("value", models.JSONField(null=True)),
                 ("tag", models.CharField(blank=True, max_length=210)),
+                ("deadband", models.FloatField(default=0, help_text="A smaller change is not stored.")),
                 ("retired", models.BooleanField(default=False)),
                 (
                     "equipment",

@@ -11,6 +11,7 @@ Whole = Annotated[int, Strict()]
 Number = Annotated[float, Strict()]
 Flag = Annotated[bool, Strict()]
 Positive = Annotated[Number, Field(gt=0, le=1e9)]
+Deadband = Annotated[Number, Field(ge=0, le=1e9)]
 Hours = Annotated[Number, Field(ge=0, le=10_000)]
 SectionNumber = Annotated[Whole, Field(ge=1, le=32767)]
 Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
@@ -122,6 +123,7 @@ class SourceSpec(OpcSpec):
 class TagSpec(Table):
     source: Name
     tag: Text
+    deadband: Deadband = 0.0
 
 
 class PropertySpec(Table):
@@ -131,6 +133,7 @@ class PropertySpec(Table):
     source: Name | None = None
     tag: Text | None = None
     unit: str = Field(default="", max_length=20)
+    deadband: Deadband = 0.0
 
 
 class EquipmentSpec(Table):

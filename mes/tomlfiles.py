@@ -1,0 +1,108 @@
+"""Reads a TOML file against a schema, and words what is wrong with it: the key, the fault and the mend."""
+
+import codecs
+import difflib
+import tomllib
+import typing
+from collections.abc import Iterable, Sequence
+from itertools import islice
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from mes.errors import Refused
+
+Schema = TypeVar("Schema", bound=BaseModel)
+
+MAX_PROBLEMS_SHOWN = 20
+MISSING_KEY_HINTS = {
+    "security": 'set it to "sign-and-encrypt", "sign" or, knowingly, "none"',
+    "timezone": 'add the plant\'s zone, such as "Europe/Helsinki"',
+}
+
+
+def parse_toml(content: bytes, file_name: str, max_bytes: int) -> dict[str, Any]:
+    if len(content) > max_bytes:
+        raise Refused(f"{file_name} is larger than {max_bytes:,} bytes, the limit for such a file.")
+    try:
+        return tomllib.loads(_decode(content, file_name).replace("\r\n", "\n").replace("\r", "\n"))
+    except (ValueError, RecursionError) as error:
+        raise Refused(f"{file_name} is not valid TOML: {error}.") from error
+
+
+def validate(schema: type[Schema], document: dict[str, Any], file_name: str) -> Schema:
+    try:
+        return schema.model_validate(document)
+    except ValidationError as error:
+        # Not chained: pydantic's error quotes the input, which may hold a password.
+        raise _refusal(file_name, (_describe(detail, schema) for detail in error.errors())) from None
+
+
+def refuse_problems(file_name: str, problems: Iterable[str]) -> None:
+    if found := list(islice(problems, MAX_PROBLEMS_SHOWN + 1)):
+        raise _refusal(file_name, found)
+
+
+def _refusal(file_name: str, problems: Iterable[str]) -> Refused:
+    lines = list(dict.fromkeys(islice(problems, MAX_PROBLEMS_SHOWN + 1)))
+    if len(lines) > MAX_PROBLEMS_SHOWN:
+        lines[-1] = "… and more"
+    return Refused("\n  ".join([f"{file_name} cannot be used:", *lines]))
+
+
+def _decode(content: bytes, file_name: str) -> str:
+    encoding = "utf-8-sig"
+    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif b"\0" in content[:2]:
+        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
+    try:
+        return content.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise Refused(f"{file_name}, line {line}: a character is not UTF-8. Save the file as UTF-8.") from error
+
+
+def _describe(detail: ErrorDetails, schema: type[BaseModel]) -> str:
+    location, kind = detail["loc"], detail["type"]
+    if not location:
+        return "It should be a table of keys and values."
+    key, last = _key(location), str(location[-1])
+    if kind == "missing":
+        return f"{key}: is missing; {MISSING_KEY_HINTS.get(last, 'add it')}."
+    if kind == "extra_forbidden":
+        return f"{key}: is not a known key; {_mend_for_unknown_key(location, schema)}."
+    if kind == "string_pattern_mismatch":
+        return f"{key}: must not be empty or span lines; a name holds only letters, digits, spaces and . _ -"
+    if kind == "model_type":
+        return f"{key}: should be a table of keys and values."
+    if kind == "list_type" and isinstance(detail["input"], dict):
+        return f"{key}: should be a list; head each entry with [[{last}]], in double brackets."
+    found = detail["input"]
+    shown = "" if isinstance(found, dict | list) else f", not {found!r:.60}"
+    return f"{key}: {detail['msg'].removeprefix('Input ')}{shown}."
+
+
+def _key(location: Sequence[int | str]) -> str:
+    """Entries are counted from 1, as a person counts them in the file."""
+    return "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in location).lstrip(".")
+
+
+def _mend_for_unknown_key(location: Sequence[int | str], table: type[BaseModel]) -> str:
+    if location[-1] == "password":
+        return "keep the password out of this file, and name its place with password_env or password_file"
+    for part in location[:-1]:
+        if part in table.model_fields:
+            table = _table_in(table.model_fields[str(part)].annotation) or table
+    if close := difflib.get_close_matches(str(location[-1]).lower(), table.model_fields, n=1):
+        return f"did you mean {close[0]}"
+    return f"remove it, or use one of {', '.join(table.model_fields)}"
+
+
+def _table_in(annotation: Any) -> type[BaseModel] | None:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation
+    return next(filter(None, map(_table_in, typing.get_args(annotation))), None)
