@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from mes import clock
+from mes.plant.calendars import DAY
 from mes.plant.models import Plant, Section
 from scheduling.choices import CONFIRMED_SOURCES, Doubt, Source
 from scheduling.models import FoldedState, Outage
@@ -107,6 +108,11 @@ class SectionState:
         if not self.in_service:
             return []
         found = list(self._snapshot.contradictions)
+        if self._is_being_worked():
+            # The missing records of the present harvest may yet come.
+            found = [
+                each for each in found if each.kind != Doubt.UNREPORTED or (each.time and each.time < self.now - DAY)
+            ]
         if not self.known:
             found.append(
                 Contradiction(Doubt.UNKNOWN, None, "Its crop or that crop's start is unknown, so it is not planned.")
