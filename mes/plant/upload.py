@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from django.db import DataError, transaction
 from django.utils.translation import gettext as _
@@ -16,7 +15,7 @@ from mes.plant.changes import Change, changes_between, snapshot
 from mes.plant.importer import import_plant
 from mes.plant.models import Plant
 from mes.plant.plantfile.credentials import PATH_KEYS
-from mes.plant.plantfile.reader import read_plant_file
+from mes.plant.plantfile.reader import read_plant
 from mes.plant.plantfile.schema import OpcSpec, PlantFile
 
 CREDENTIALS = "credentials"
@@ -46,7 +45,7 @@ def preview_plant_file(content: bytes, author: str) -> Upload:
 @transaction.atomic
 def apply_plant_file(content: bytes, author: str, revision: int | None = None) -> Upload:
     """With the `revision` of a preview, refuse if the plant has changed since."""
-    file, folder = _read(content), data_dir() / CREDENTIALS
+    file, folder = read_plant(content, "The file"), data_dir() / CREDENTIALS
     if problems := [problem for key, opc in _servers(file) for problem in _outside_folder(key, opc, folder)]:
         raise Refused("\n".join(problems))
     present = Plant.objects.select_for_update().values_list("revision", flat=True).first() or 0
@@ -58,14 +57,6 @@ def apply_plant_file(content: bytes, author: str, revision: int | None = None) -
     except DataError as error:
         raise Refused(_("The file holds a value that cannot be stored, such as a null character.")) from error
     return Upload(present, changes_between(before, snapshot()))
-
-
-def _read(content: bytes) -> PlantFile:
-    with TemporaryDirectory() as scratch:
-        # The reader's messages begin with the file's name.
-        path = Path(scratch) / "The file"
-        path.write_bytes(content)
-        return read_plant_file(path)
 
 
 def _servers(file: PlantFile) -> Iterator[tuple[str, OpcSpec]]:

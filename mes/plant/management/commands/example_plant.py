@@ -1,6 +1,6 @@
-from importlib.resources import files
 from typing import Any
 
+from mes.plant.upload import example_file
 from mes.runtime import commands
 
 
@@ -8,4 +8,4 @@ class Command(commands.Command):
     help = "Print a commented plant file that shows every key."
 
     def handle(self, *args: Any, **options: Any) -> None:
-        self.stdout.write(files("mes.plant.plantfile").joinpath("example.toml").read_text(encoding="utf-8"))
+        self.stdout.write(example_file())
