@@ -125,6 +125,7 @@ def _send_next_part(program: Program, link: Link) -> None:
     part = split_slots(slots_of(program.steps)[program.slots_delivered :], program.crane.slots)[0]
     command = order_program(program.crane, part, link.last_sequence)
     Delivery.objects.create(program=program, command=command, first_slot=program.slots_delivered)
+    program.attempts += 1
     set_status(program, ProgramStatus.SENDING)
     first = program.slots_delivered + 1
     audit(program.sent_by or SYSTEM, "send", program, f"Slots {first} to {first + len(part) - 1}, as {command}")

@@ -6,6 +6,7 @@ from cranes.choices import TONES, WAITING, ProgramStatus, Result, Trigger
 from cranes.steps import Step, slots_of, split_slots
 from mes import clock
 from mes.plant.models import Crane, Section
+from mes.web.edits import version_of
 from mes.work.models import WorkRequest, WorkResponse
 from opcbridge.models import Command
 
@@ -25,6 +26,10 @@ class Template(models.Model):
     @property
     def step(self) -> Step:
         return Step(self.section.number, self.first_cell, self.last_cell, self.task)
+
+    @property
+    def version(self) -> str:
+        return version_of(self.name, self.step)
 
 
 class Program(models.Model):
@@ -50,6 +55,7 @@ class Program(models.Model):
     position = models.PositiveIntegerField(default=0, help_text="Orders the crane's unfinished programs.")
     sent_by = models.CharField(max_length=150, blank=True, help_text="The person who sent it, if one did.")
 
+    attempts = models.PositiveIntegerField(default=0, help_text="How often a part of it has been given to the bridge.")
     slots_delivered = models.PositiveIntegerField(default=0, help_text="The slots of the parts that are complete.")
     slots_done = models.PositiveIntegerField(default=0, help_text="The slots that records show to be done.")
     work_request = models.OneToOneField(WorkRequest, models.PROTECT, null=True, related_name="program")
@@ -75,6 +81,11 @@ class Program(models.Model):
     def editable(self) -> bool:
         """Nothing of it has begun to be sent."""
         return self.status in WAITING and not self.slots_delivered
+
+    @property
+    def version(self) -> str:
+        """Changes with all that a decision about it rests on, so an answer about one attempt never closes the next."""
+        return version_of(self.status, self.note, self.planned_start, self.planned_end, self.sent_by, self.attempts)
 
     @property
     def part_slots(self) -> list[int]:

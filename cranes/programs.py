@@ -62,8 +62,8 @@ def dispatch_program(program: Program, author: str, urgent: bool = False) -> Non
     if program.status not in WAITING or sent_already:
         return
     _set_steps(program, [Step(**step) for step in program.steps])
-    if program.status == ProgramStatus.HELD or program.reissue_of is None:
-        # Sending it is the person's answer to whatever would hold it.
+    if program.reissue_of is None:
+        # Sending it is the person's answer to whatever would hold it. A reissue that has been overtaken stays held.
         program.untouched_since = None
     program.sent_by, program.urgent = author, program.urgent or urgent
     program.warnings = cautions_for(program)

@@ -6,7 +6,7 @@ from rest_framework import status
 from rest_framework.pagination import CursorPagination
 from rest_framework.request import Request
 from rest_framework.response import Response
-from rest_framework.serializers import BaseSerializer
+from rest_framework.serializers import BaseSerializer, CharField, Serializer
 from rest_framework.views import exception_handler
 
 from mes.errors import Conflict, Refused
@@ -19,6 +19,10 @@ class Pagination(CursorPagination):
     page_size = 100
     page_size_query_param = "page_size"
     max_page_size = 1000
+
+
+class VersionedSerializer(Serializer[None]):
+    version = CharField(required=False, help_text="As last read; 409 if someone has changed the thing since.")
 
 
 def handle_exception(error: Exception, context: dict[str, Any]) -> Response | None:

@@ -7,7 +7,7 @@ from cranes import programs
 from cranes.choices import Result, Trigger
 from cranes.models import Program, Template
 from cranes.steps import MAX_SLOTS, Step, step_problem
-from mes.api import author_of
+from mes.api import VersionedSerializer, author_of
 from mes.plant.models import Crane, Section
 from opcbridge.models import LinkEvent, LinkState
 
@@ -73,6 +73,7 @@ class ProgramSerializer(serializers.ModelSerializer[Program]):
             *("id", "crane", "name", "steps", "status", "note", "warnings", "trigger", "planned_start", "planned_end"),
             *("follows", "urgent", "slot_count", "part_slots", "slots_delivered", "slots_done", "work_request"),
             *("work_response", "reissue_of", "created_by", "sent_by", "created_at", "started_at", "ended_at"),
+            "version",
         ]
 
     @extend_schema_field(serializers.IntegerField(allow_null=True))
@@ -81,38 +82,39 @@ class ProgramSerializer(serializers.ModelSerializer[Program]):
         return response.pk if response else None
 
 
-class DispatchSerializer(serializers.Serializer[None]):
+class DispatchSerializer(VersionedSerializer):
     urgent = serializers.BooleanField(default=False)
 
 
-class MoveSerializer(serializers.Serializer[None]):
+class MoveSerializer(VersionedSerializer):
     before = serializers.PrimaryKeyRelatedField(queryset=Program.objects.all(), allow_null=True)
 
 
-class RescheduleSerializer(serializers.Serializer[None]):
+class RescheduleSerializer(VersionedSerializer):
     start = serializers.DateTimeField()
     end = serializers.DateTimeField(default=None, allow_null=True)
 
 
-class CancelSerializer(serializers.Serializer[None]):
+class CancelSerializer(VersionedSerializer):
     reason = serializers.CharField(max_length=500, allow_blank=True, default="")
 
 
-class ResolveSerializer(serializers.Serializer[None]):
+class ResolveSerializer(VersionedSerializer):
     result = serializers.ChoiceField(Result.choices)
     reason = serializers.CharField(max_length=500)
 
 
 class TemplateSerializer(serializers.ModelSerializer[Template]):
     section = serializers.SlugRelatedField("number", queryset=Section.objects.filter(retired=False))
+    version = serializers.CharField(required=False, help_text="As last read; 409 if it has changed since.")
 
     class Meta:
         model = Template
-        fields = ["id", "name", "section", "first_cell", "last_cell", "task"]
+        fields = ["id", "name", "section", "first_cell", "last_cell", "task", "version"]
 
     def validate(self, attrs: dict[str, Any]) -> dict[str, Any]:
         stored = {name: getattr(self.instance, name) for name in Step._fields} if self.instance else {}
-        template = Template(**stored | attrs)
+        template = Template(**stored | {name: attrs[name] for name in Step._fields if name in attrs})
         if problem := step_problem(template.step, template.section):
             raise serializers.ValidationError(f"This template is impossible: {problem}.")
         return attrs

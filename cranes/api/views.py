@@ -17,11 +17,13 @@ from cranes.choices import ProgramStatus
 from cranes.dispatch import pause_dispatch
 from cranes.models import Program, Template
 from cranes.overview import CraneView, crane_views
+from cranes.queue import lock_program
 from cranes.servicing import set_maintenance_flag
 from mes.access.audit import audit
 from mes.access.models import Role
 from mes.api import author_of, validated
 from mes.plant.models import the_plant
+from mes.web.edits import check_version
 from opcbridge.models import EventKind, LinkEvent
 
 
@@ -81,8 +83,11 @@ class ProgramViewSet(viewsets.ReadOnlyModelViewSet[Program]):
         return self._answer(programs.reissue_program(self.get_object(), author_of(request)), status.HTTP_201_CREATED)
 
     def _apply(self, change: Any, arguments: type[BaseSerializer[Any]], code: int = status.HTTP_200_OK) -> Response:
-        program = self.get_object()
-        change(program, author=author_of(self.request), **validated(arguments, self.request))
+        program, given = self.get_object(), validated(arguments, self.request)
+        with transaction.atomic():
+            lock_program(program)
+            check_version(given.pop("version", None), program.version, program)
+            change(program, author=author_of(self.request), **given)
         return self._answer(program, code)
 
     def _answer(self, program: Program, code: int) -> Response:
@@ -96,6 +101,10 @@ class TemplateViewSet(viewsets.ModelViewSet[Template]):
 
     @transaction.atomic
     def perform_update(self, serializer: BaseSerializer[Template]) -> None:
+        seen = serializer.validated_data.pop("version", None)
+        if serializer.instance:
+            serializer.instance.refresh_from_db(from_queryset=Template.objects.select_for_update())
+            check_version(seen, serializer.instance.version, f"template {serializer.instance}")
         template = serializer.save()
         audit(author_of(self.request), "save", f"template {template}", str(template.step))
 

@@ -108,6 +108,12 @@ class Migration(migrations.Migration):
                     models.CharField(blank=True, help_text="The person who sent it, if one did.", max_length=150),
                 ),
                 (
+                    "attempts",
+                    models.PositiveIntegerField(
+                        default=0, help_text="How often a part of it has been given to the bridge."
+                    ),
+                ),
+                (
                     "slots_delivered",
                     models.PositiveIntegerField(default=0, help_text="The slots of the parts that are complete."),
                 ),

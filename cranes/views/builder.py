@@ -21,7 +21,7 @@ from mes.access.models import Role
 from mes.access.permissions import role_required
 from mes.errors import Refused
 from mes.plant.models import Crane
-from mes.web.edits import check_version, version_of
+from mes.web.edits import check_version
 from mes.web.pages import form_page, refusals, render_page
 
 
@@ -77,7 +77,7 @@ def templates(request: HttpRequest) -> HttpResponse:
 @role_required(Role.PLANNER)
 def edit_template(request: HttpRequest, pk: int | None = None) -> HttpResponse:
     stored = None if pk is None else get_object_or_404(Template, pk=pk)
-    initial = vars(stored) | {"section": stored.section_id, "version": _version(stored)} if stored else {}
+    initial = vars(stored) | {"section": stored.section_id, "version": stored.version} if stored else {}
     form = TemplateForm(request.POST or None, initial=initial)
     if form.is_valid():
         with refusals(form):
@@ -85,7 +85,7 @@ def edit_template(request: HttpRequest, pk: int | None = None) -> HttpResponse:
             seen = given.pop("version")
             if pk is not None:
                 stored = get_object_or_404(Template.objects.select_for_update(), pk=pk)
-                check_version(seen, _version(stored), f"template {stored}")
+                check_version(seen, stored.version, f"template {stored}")
             template = Template(pk=pk, **given)
             try:
                 template.save()
@@ -94,10 +94,6 @@ def edit_template(request: HttpRequest, pk: int | None = None) -> HttpResponse:
             audit(request.user.get_username(), "save", f"template {template}", str(template.step))
             return redirect("templates")
     return form_page(request, stored.name if stored else _("New template"), form, reverse("templates"))
-
-
-def _version(template: Template) -> str:
-    return version_of(template.name, template.step)
 
 
 @require_POST

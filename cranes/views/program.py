@@ -21,7 +21,7 @@ from mes.access.models import Role
 from mes.access.permissions import role_required
 from mes.errors import Conflict, Refused
 from mes.plant.models import the_plant
-from mes.web.edits import check_version, version_of
+from mes.web.edits import check_version
 from mes.web.pages import back, form_page, refusals, render_page
 from mes.work.tables import VisitTable
 
@@ -51,7 +51,7 @@ def program(request: HttpRequest, pk: int) -> HttpResponse:
         "why": why_waiting(shown, views[0], the_plant()) if views else shown.note,
         "remarks": response.remarks if response else [],
         "answers": programs.possible_results(shown),
-        "attempt": _attempt(shown),
+        "attempt": shown.version,
         "reissue": reissue,
         "reissuable": shown.status in REISSUABLE and not reissue and shown.slots_done < shown.slot_count,
         "steps": progress_of(shown, visits),
@@ -62,10 +62,6 @@ def program(request: HttpRequest, pk: int) -> HttpResponse:
     return render_page(request, "cranes/program.html", context)
 
 
-def _attempt(shown: Program) -> int:
-    return shown.deliveries.count()
-
-
 @role_required(Role.OPERATOR)
 def send(request: HttpRequest, pk: int) -> HttpResponse:
     shown = _program(pk)
@@ -73,7 +69,7 @@ def send(request: HttpRequest, pk: int) -> HttpResponse:
         with transaction.atomic():
             queue.lock_program(shown)
             # Sending overrides a hold, so the sender must have read this one.
-            if shown.status == ProgramStatus.HELD and request.POST.get("hold") != version_of(shown.note):
+            if shown.status == ProgramStatus.HELD and request.POST.get("hold") != shown.version:
                 raise Conflict(_("The program has just been held, and was not sent. Read why, then decide."))
             programs.dispatch_program(shown, request.user.get_username(), urgent="urgent" in request.POST)
     if request.method == "POST" or shown.status not in WAITING:
@@ -82,7 +78,7 @@ def send(request: HttpRequest, pk: int) -> HttpResponse:
     context = {
         "title": _("Send program %(number)d to %(crane)s") % {"number": pk, "crane": shown.crane},
         "program": shown,
-        "hold": version_of(shown.note),
+        "hold": shown.version,
         "cautions": cautions_for(shown),
         "view": views[0] if views else None,
         "steps": progress_of(shown),
@@ -113,21 +109,17 @@ def swap(request: HttpRequest, pk: int) -> HttpResponse:
 @role_required(Role.PLANNER)
 def reschedule(request: HttpRequest, pk: int) -> HttpResponse:
     shown = _program(pk)
-    initial = {"start": shown.planned_start, "end": shown.planned_end, "version": _times(shown)}
+    initial = {"start": shown.planned_start, "end": shown.planned_end, "version": shown.version}
     form = RescheduleForm(request.POST or None, initial=initial)
     if form.is_valid():
         with refusals(form):
             given = form.cleaned_data
             queue.lock_program(shown)
-            check_version(given["version"], _times(shown), shown)
+            check_version(given["version"], shown.version, shown)
             programs.reschedule_program(shown, given["start"], given["end"], request.user.get_username())
             return redirect("program", pk)
     title = _("Reschedule program %(number)d") % {"number": pk}
     return form_page(request, title, form, reverse("program", args=[pk]), subtitle=summary_of(shown))
-
-
-def _times(shown: Program) -> str:
-    return version_of(shown.planned_start, shown.planned_end, shown.sent_by)
 
 
 @require_POST
@@ -154,8 +146,7 @@ def resolve(request: HttpRequest, pk: int) -> HttpResponse:
     if not form.is_valid():
         raise Refused(_("Choose an answer, and say in up to 500 characters how you know."))
     queue.lock_program(shown)
-    # An answer about one attempt at sending must never close the next.
-    check_version(form.cleaned_data["version"], _attempt(shown), shown)
+    check_version(form.cleaned_data["version"], shown.version, shown)
     programs.resolve_program(
         shown, form.cleaned_data["result"], form.cleaned_data["reason"], request.user.get_username()
     )

@@ -16,8 +16,11 @@ def version_of(*values: object) -> str:
 
 
 def check_version(seen: object, current: object, subject: object) -> None:
-    """Call with the row locked. The audit trail's last entry on `subject` says who came first."""
-    if str(seen) == str(current):
+    """Call with the row locked. The audit trail's last entry on `subject` says who came first.
+
+    An API client that gives no version asks for no check.
+    """
+    if seen is None or str(seen) == str(current):
         return
     last = AuditEntry.objects.filter(subject=str(subject)[:200]).order_by("id").last()
     who = (

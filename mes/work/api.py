@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from django.db import transaction
 from django_filters import rest_framework as filters
 from drf_spectacular.utils import extend_schema
 from rest_framework import mixins, routers, serializers, viewsets
@@ -10,8 +11,9 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from mes.access.models import Role
-from mes.api import author_of, validated
+from mes.api import VersionedSerializer, author_of, validated
 from mes.plant.models import Equipment
+from mes.web.edits import check_version
 from mes.work.choices import RequestStatus, WorkType
 from mes.work.maintenance import move_maintenance, plan_maintenance
 from mes.work.models import SegmentRequirement, TaskResponse, WorkRequest, WorkResponse
@@ -54,7 +56,7 @@ class WorkRequestSerializer(serializers.ModelSerializer[WorkRequest]):
         model = WorkRequest
         fields = [
             *("id", "definition", "work_type", "equipment", "description", "priority", "start", "end", "status"),
-            *("requirements", "created_at"),
+            *("requirements", "created_at", "version"),
         ]
         read_only_fields = ["priority", "status", "created_at"]
         extra_kwargs = {name: {"required": True, "allow_null": False} for name in ("start", "end")}
@@ -64,7 +66,7 @@ class WorkRequestSerializer(serializers.ModelSerializer[WorkRequest]):
         return plan_maintenance(**validated_data, author=author_of(self.context["request"]))
 
 
-class MaintenanceMoveSerializer(serializers.Serializer[None]):
+class MaintenanceMoveSerializer(VersionedSerializer):
     status = serializers.ChoiceField(RequestStatus.choices)
     start = serializers.DateTimeField(default=None)
     end = serializers.DateTimeField(default=None)
@@ -93,8 +95,11 @@ class WorkRequestViewSet(mixins.CreateModelMixin, viewsets.ReadOnlyModelViewSet[
     @action(detail=True, methods=["post"])
     def move(self, request: Request, pk: str) -> Response:
         """Schedule, start, finish or cancel maintenance."""
-        work_request = self.get_object()
-        move_maintenance(work_request, author=author_of(request), **validated(MaintenanceMoveSerializer, request))
+        work_request, given = self.get_object(), validated(MaintenanceMoveSerializer, request)
+        with transaction.atomic():
+            work_request.refresh_from_db(from_queryset=WorkRequest.objects.select_for_update())
+            check_version(given.pop("version", None), work_request.version, work_request)
+            move_maintenance(work_request, author=author_of(request), **given)
         return Response(self.get_serializer(work_request).data)
 
 

@@ -4,6 +4,7 @@ from django.db import models
 
 from mes import clock
 from mes.plant.models import Equipment, EquipmentClass
+from mes.web.edits import version_of
 from mes.work.choices import Outcome, RequestStatus, WorkType
 
 
@@ -59,6 +60,10 @@ class WorkRequest(models.Model):
 
     def __str__(self) -> str:
         return f"work request {self.pk}"
+
+    @property
+    def version(self) -> str:
+        return version_of(self.status, self.start, self.end)
 
 
 class SegmentRequirement(models.Model):

@@ -15,7 +15,7 @@ from mes.access.models import Role
 from mes.access.permissions import role_required
 from mes.errors import Refused
 from mes.plant.models import the_plant
-from mes.web.edits import check_version, version_of
+from mes.web.edits import check_version
 from mes.web.pages import back, form_page, refusals, render_page
 from mes.work import tables
 from mes.work.choices import OPEN_REQUEST_STATUSES, RequestStatus, WorkType
@@ -101,21 +101,17 @@ def new_maintenance(request: HttpRequest) -> HttpResponse:
 @role_required(Role.PLANNER)
 def schedule_maintenance(request: HttpRequest, pk: int) -> HttpResponse:
     shown = get_object_or_404(WorkRequest, pk=pk)
-    form = SpanForm(request.POST or None, initial={"start": shown.start, "end": shown.end, "version": _version(shown)})
+    form = SpanForm(request.POST or None, initial={"start": shown.start, "end": shown.end, "version": shown.version})
     if form.is_valid():
         with refusals(form):
             shown, given = WorkRequest.objects.select_for_update().get(pk=pk), form.cleaned_data
-            check_version(given["version"], _version(shown), shown)
+            check_version(given["version"], shown.version, shown)
             status = RequestStatus.RUNNING if shown.status == RequestStatus.RUNNING else RequestStatus.PENDING
             move_maintenance(shown, status, request.user.get_username(), given["start"], given["end"])
             messages.success(request, _("Maintenance of %(name)s is planned.") % {"name": shown.equipment})
             return redirect("maintenance")
     title = _("Maintenance of %(name)s") % {"name": shown.equipment}
     return form_page(request, title, form, reverse("maintenance"), subtitle=shown.description)
-
-
-def _version(shown: WorkRequest) -> str:
-    return version_of(shown.status, shown.start, shown.end)
 
 
 @require_POST

@@ -98,3 +98,13 @@ def test_the_queue_is_edited_and_shown_with_its_crane(api, plant):
 def test_each_write_needs_its_role(api, client, plant, path, too_low):
     assert api(too_low).post(f"/api/v1/{path}").status_code == 403
     assert client.post(f"/api/v1/{path}").status_code == 401
+
+
+def test_the_second_of_two_editors_is_told(api, plant):
+    client = api()
+    program, template = post_program(client).data, client.post("/api/v1/templates/", STEP | {"name": "A"}).data
+    for status in (200, 409):
+        moved = {"start": f"2030-01-01T0{status // 100}:00", "version": program["version"]}
+        assert client.post(f"/api/v1/programs/{program['id']}/reschedule/", moved).status_code == status
+        changed = {"first_cell": status // 100, "version": template["version"]}
+        assert client.patch(f"/api/v1/templates/{template['id']}/", changed).status_code == status

@@ -118,4 +118,7 @@ def test_a_reissue_is_held_if_the_crane_went_on_with_the_closed_program(bench):
     advance_crane(bench.crane)
 
     assert bench.status(reissue) == "held"
+    dispatch_program(reissue, "ann")
+    advance_crane(bench.crane)
+    assert bench.status(reissue) == "held"
     assert len(bench.truth().executed_slots()) == 4
