@@ -21,9 +21,11 @@ def book_pins(problem: Problem, seconds: float) -> Plan:
     if stuck is None:
         return plan
     pinned = [section for section in problem.sections if section.harvests[0].pinned is not None]
-    answer = solve_whole(_only_pins(problem, pinned), seconds)
-    if answer.plan is None:
+    answer = solve_whole(_only_pins(problem, pinned), seconds, first_plan_only=True)
+    if answer.infeasible:
         raise Refused(_describe_clash(problem, pinned, stuck))
+    if answer.plan is None:
+        raise Refused(f"No modes were found in time for the pins around {stuck}. Allow more seconds.")
     return answer.plan
 
 
@@ -83,7 +85,7 @@ def _describe_clash(problem: Problem, sections: list[Section], stuck: Harvest) -
         if time.monotonic() > deadline:
             break
         rest = [other for other in sections if other is not section]
-        if solve_whole(_only_pins(problem, rest), deadline - time.monotonic()).infeasible:
+        if solve_whole(_only_pins(problem, rest), deadline - time.monotonic(), first_plan_only=True).infeasible:
             sections = rest
     pins = [harvest for section in sections for harvest in _pins(section)]
     named = [pin for pin in pins if any(other is not pin and _may_overlap(pin, other) for other in pins)] or [stuck]

@@ -5,8 +5,9 @@ import time
 from collections.abc import Callable
 from itertools import cycle, islice
 from random import Random
+from statistics import fmean
 
-from scheduling.solver.annealing.annealer import PASSES, Annealer, Pass
+from scheduling.solver.annealing.annealer import OPENING, Annealer, Pass, passes_after_opening
 from scheduling.solver.construction import construct
 from scheduling.solver.groups import independent_groups
 from scheduling.solver.incumbent import Incumbent
@@ -22,6 +23,8 @@ MAX_PROOF_SECONDS = 3.0
 # Any valid plan is worth a short delay.
 FIRST_PLAN_GRACE_SECONDS = 1.5
 TURN_SECONDS = 0.025
+POLISH_SHARE = 0.07
+LEAST_POLISH_SECONDS = 0.3
 
 
 def solve(
@@ -66,9 +69,12 @@ class _Search:
     def run(self) -> Result:
         self._report()
         self._prove_small_groups()
-        polish_from = self._deadline - max(0.07 * self._seconds, min(0.3 * self._seconds, 0.3))
+        polish_seconds = max(POLISH_SHARE * self._seconds, min(0.3 * self._seconds, LEAST_POLISH_SECONDS))
+        polish_from = self._deadline - polish_seconds
         if self._open_groups() and time.monotonic() < polish_from:
             self._anneal(polish_from)
+        # Compiling the annealing may outlast a very short run, which must not leave the first plan as it is.
+        self._deadline = max(self._deadline, time.monotonic() + min(polish_seconds, LEAST_POLISH_SECONDS))
         self._workers.take_turns(self._new_polishers(self._shares()), self._polish, self._deadline)
         self._report()
         return self._result()
@@ -108,9 +114,10 @@ class _Search:
 
     def _anneal(self, until: float) -> None:
         self._annealers = [Annealer(group, self._random.getrandbits(62)) for group in self._shares()]
-        pass_end = time.monotonic()
-        seconds = until - pass_end
-        for cooling in PASSES:
+        seconds = until - time.monotonic()
+        pass_end = until - (1 - OPENING.share_of_time) * seconds
+        self._cool(OPENING, pass_end)
+        for cooling in passes_after_opening(fmean(annealer.moves / annealer.size for annealer in self._annealers)):
             pass_end += cooling.share_of_time * seconds
             self._cool(cooling, pass_end)
 

@@ -2,7 +2,7 @@
 
 import math
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import fmean
 
 from scheduling.solver.annealing.board import best_plan, build_board, set_best_plan
@@ -32,8 +32,19 @@ class Pass:
     relaxed: bool
 
 
-# The first pass secures a fair plan, the second does the real work, and the third mends what the tolls have bent.
-PASSES = (Pass(0.04, 1.5, relaxed=False), Pass(0.8, 1.4, relaxed=True), Pass(0.16, 2.0, relaxed=False))
+# The opening secures a fair plan, the main passes do the real work, and the closing mends what the tolls have bent.
+OPENING = Pass(0.04, 1.5, relaxed=False)
+MAIN = Pass(0.84, 1.4, relaxed=True)
+CLOSING = Pass(0.12, 2.0, relaxed=False)
+# Beyond this, a slower cooling gains less than another try.
+MAIN_MOVES_PER_HARVEST = 35_000
+
+
+def passes_after_opening(opening_moves_per_harvest: float) -> list[Pass]:
+    """Divide the main share into as many passes as the speed seen in the opening affords."""
+    affordable = opening_moves_per_harvest * MAIN.share_of_time / OPENING.share_of_time
+    count = max(1, round(affordable / MAIN_MOVES_PER_HARVEST))
+    return [*[replace(MAIN, share_of_time=MAIN.share_of_time / count)] * count, CLOSING]
 
 
 class Annealer:
@@ -47,7 +58,7 @@ class Annealer:
         self._state = self._board.state[0]
         self._slot_minutes = fmean(harvest.quickest_minutes for harvest in problem.harvests)
         self._slot_cost = _slot_cost(problem, self._slot_minutes)
-        self._pass = PASSES[0]
+        self._pass = OPENING
         self._relaxed = False
         self._moves_per_second = 1e6
         self._handed_in_at = time.monotonic()

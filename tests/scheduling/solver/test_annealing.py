@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from scheduling.checker import check_plan
-from scheduling.solver.annealing.annealer import PASSES, Annealer
+from scheduling.solver.annealing.annealer import OPENING, Annealer, passes_after_opening
 from scheduling.solver.annealing.board import Board, best_plan, build_board
 from scheduling.solver.annealing.sweep import MAX_TOLL, restore_best, sweep
 from scheduling.solver.construction import construct
@@ -72,10 +72,17 @@ def test_the_passes_hand_in_a_better_valid_plan():
     document = plant(4, sections=24)
     incumbent = Incumbent(*first_plan(document))
     first_cost, annealer = incumbent.cost, Annealer(incumbent, seed=0)
-    for cooling in PASSES:
+    for cooling in (OPENING, *passes_after_opening(0)):
         annealer.begin(cooling)
         for progress in np.linspace(0, 1, 50):
             annealer.advance(progress, seconds=0.001, pass_seconds=0.05)
         annealer.hand_in()
     assert checked_cost(document, incumbent.problem, incumbent.plan) == pytest.approx(incumbent.cost)
     assert incumbent.cost < first_cost
+
+
+def test_a_faster_machine_gets_more_passes_in_the_same_time():
+    slow, fast = passes_after_opening(100), passes_after_opening(10_000)
+    assert len(slow) < len(fast)
+    for passes in (slow, fast):
+        assert sum(cooling.share_of_time for cooling in (OPENING, *passes)) == pytest.approx(1)
