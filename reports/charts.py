@@ -3,11 +3,12 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import datetime, timedelta
 from itertools import groupby
 from typing import Any, NamedTuple
 
 from django.template.loader import render_to_string
+from django.utils import timezone
 from django.utils.safestring import SafeString
 
 from mes.web.formats import plant_time, quantity
@@ -124,10 +125,8 @@ class Lines(Chart):
             placed = [(x(time.timestamp()), None if value is None else y(value)) for time, value in points]
             dots = [each for each in placed if each[1] is not None and not self.held and len(placed) <= MOST_DOTS]
             lines.append({"path": self._path(placed), "dots": dots})
-        if self.held:
-            times = [times[0] + (times[-1] - times[0]) * step / (MOST_LABELS - 2) for step in range(MOST_LABELS - 1)]
-        marks = times[:: math.ceil(len(times) / MOST_LABELS)]
-        pattern = "j M H:i" if (times[-1] - times[0]).days < len(marks) - 1 or self.held else "j M Y"
+        marks = _round_times(times[0], times[-1]) if self.held else times[:: math.ceil(len(times) / MOST_LABELS)]
+        pattern = "j M H:i" if (times[-1] - times[0]).days < max(len(marks) - 1, self.held) else "j M Y"
         return {
             "lines": lines,
             "legend": list(series) if len(series) > 1 else [],
@@ -165,6 +164,16 @@ def nice_ticks(low: float, high: float, about: int = 5) -> list[float]:
     power = 10.0 ** math.floor(math.log10((high - low) / about))
     step = next(factor * power for factor in (1, 2, 5, 10, 20) if factor * power * about >= high - low)
     return [index * step for index in range(math.floor(low / step + 1e-9), math.ceil(high / step - 1e-9) + 1)]
+
+
+def _round_times(start: datetime, end: datetime) -> list[datetime]:
+    """Return whole minutes, hours or days of plant time."""
+    least = (end - start) / MOST_LABELS
+    steps = (timedelta(minutes=minutes) for minutes in (1, 5, 15, 30, 60, 180, 360, 720))
+    step = next((each for each in steps if each >= least), timedelta(days=least.days + 1))
+    midnight = timezone.localtime(start).replace(hour=0, minute=0, second=0, microsecond=0)
+    first = midnight + math.ceil((start - midnight) / step) * step
+    return [mark for count in range(MOST_LABELS + 1) if (mark := first + count * step) <= end]
 
 
 def _scale(low: float, high: float, start: float, end: float) -> Callable[[float], float]:

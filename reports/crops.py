@@ -1,7 +1,6 @@
 """What reports add to the scheduler's crops: entered weights, and the trail back to anodes and lifts."""
 
 import math
-from datetime import timedelta
 from typing import Any
 
 from django.db import transaction
@@ -71,11 +70,9 @@ def lifts_of(crop: Crop) -> QuerySet[TaskRecord]:
     earlier = Crop.objects.filter(section=crop.section_id, pull=crop.pull, harvested_at__lt=crop.harvested_at)
     loading = next((each for each in earlier.order_by("-harvested_at")[:10] if set(each.cells) & set(crop.cells)), None)
     since = min(filter(None, [loading.harvested_at if loading else None, crop.started_at, crop.harvested_at]))
-    # A crop's times are those of a typical cell, and the first and last cells lie either side of them.
-    margin = timedelta(hours=12)
     records = TaskRecord.objects.filter(section=crop.section.number, section__gt=0, cell__in=crop.cells)
     records = records.filter(load_type=crop.pull) if crop.pull else records
-    return records.filter(time__gte=since - margin, time__lte=crop.harvest_ended_at + margin)
+    return records.filter(time__gte=since, time__lte=crop.harvest_ended_at)
 
 
 @transaction.atomic

@@ -39,7 +39,7 @@ def _charts(selection: Selection, rows: Sequence[Row]) -> list[Chart]:
     whole = time_efficiencies([selection.span], selection.sections, selection.by)
     shares = sorted((each.time_efficiency, each.group) for each in whole if each.time_efficiency is not None)
     bars = [Bar(group, [1 - share], gettext("Time efficiency %s") % percent(share, 2)) for share, group in shares]
-    return [Bars(gettext("Share of time lost, worst first"), bars)]
+    return [Bars(gettext("Share of time lost, worst first"), bars, most=15)]
 
 
 def _figures(selection: Selection, rows: Sequence[Row]) -> list[Figure]:

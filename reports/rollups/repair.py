@@ -46,16 +46,17 @@ def catch_up(*, causes: bool = True, wait: bool = True) -> bool:
     return locked
 
 
-@transaction.atomic
 def rebuild_rollups() -> int:
     """Derive everything again from the raw facts, and return the number of stops. Readers see old or new, whole."""
-    _lock()
-    for model in (Stop, StopDay, Basis):
-        model.objects.all().delete()
     with connection.cursor() as cursor:
         # Tables that were loaded a moment ago have no statistics yet, and would get very slow plans.
+        # This comes before the transaction, because its lock would keep the bridge from starting a new chunk.
         cursor.execute("ANALYZE historian_sample, historian_taskrecord")
-        _repair()
+        with transaction.atomic():
+            _lock()
+            for model in (Stop, StopDay, Basis):
+                model.objects.all().delete()
+            _repair()
         cursor.execute("ANALYZE reports_stop, reports_stopday")
     return Stop.objects.count()
 

@@ -136,21 +136,19 @@ def day_ms(reader):
 
 
 def year_from_raw_rows():
-    """Monthly time efficiency with no roll-up. The database finds the spans, so few rows leave it."""
+    """Monthly time efficiency with no roll-up. The database finds the spans along its index, so few rows leave it."""
     months = list(periods("month", date(2021, 1, 1), date(2021, 12, 31), Plant.objects.get().zone))
     ids, spans = signal_ids(), defaultdict(list)
+    lost_at = {
+        pk: int(name.endswith("bypassed")) for name, pk in ids.items() if name.endswith(("bypassed", ".current_ka"))
+    }
     with connection.cursor() as cursor:
         cursor.execute(
-            """SELECT property_id, time, until FROM (
-                   SELECT property_id, time, value, lead(time) OVER (PARTITION BY property_id ORDER BY time) AS until
-                   FROM historian_sample WHERE time BETWEEN %s AND %s AND property_id = ANY(%s)) held
-               WHERE value = CASE WHEN property_id = ANY(%s) THEN 1 ELSE 0 END AND until IS NOT NULL""",
-            [
-                months[0].start - timedelta(days=1),
-                months[-1].end + timedelta(days=1),
-                [pk for name, pk in ids.items() if name.endswith((".bypassed", ".current_ka"))],
-                [pk for name, pk in ids.items() if name.endswith(".bypassed")],
-            ],
+            """SELECT id, time, until FROM unnest(%s::bigint[], %s::int[]) signal (id, lost), LATERAL (
+                   SELECT time, value, lead(time) OVER (ORDER BY time) AS until
+                   FROM historian_sample WHERE property_id = id AND time BETWEEN %s AND %s) held
+               WHERE value = lost AND until IS NOT NULL""",
+            [list(lost_at), list(lost_at.values()), months[0].start - WEEK / 7, months[-1].end + WEEK / 7],
         )
         for pk, start, end in cursor:
             spans[pk].append((start, end))
@@ -171,7 +169,7 @@ def year_from_raw_rows():
 def peak_megabytes(job, size):
     """Run in a process of its own, because a peak never falls."""
     command = [sys.executable, "-m", "tests.benchmarks.historian", job, str(size)]
-    return int(subprocess.run(command, capture_output=True, text=True, check=True).stdout) / 1024
+    return int(subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout) / 1024
 
 
 def memory_job(job, size):

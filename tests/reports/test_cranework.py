@@ -35,7 +35,8 @@ def test_the_next_service_is_forecast_from_recent_use_across_a_counter_reset(loa
     assert lifts["due_at"] is None
 
 
-def test_a_trend_begins_with_the_value_in_force_and_keeps_gaps(plant, viewer):
+def test_a_trend_begins_with_the_value_in_force_and_keeps_gaps(plant, viewer, monkeypatch):
+    monkeypatch.setattr("reports.batches.BATCH_ROWS", 1)
     signal("circuit-1.current_ka", {"2026-05-01": 30, "06:00": None, "07:00": 34, "2026-06-03": 0})
     rows = results(viewer, "trend", tag="circuit-1.current_ka", start="2026-06-02", end="2026-06-02")
     assert [(row["time"][11:16], row["value"]) for row in rows] == [("00:00", 30), ("06:00", None), ("07:00", 34)]

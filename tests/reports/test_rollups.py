@@ -19,7 +19,7 @@ from reports.rollups import repair
 from reports.rollups.repair import catch_up, rebuild_rollups
 from reports.tasks import sweep
 from scheduling.models import Outage
-from tests.reports.facts import at, bypass, property_id, record
+from tests.reports.facts import at, property_id, record, signal
 from tests.support.plants import crane_table
 
 CLOCK_CHANGES = [
@@ -166,9 +166,8 @@ def test_hours_begin_on_the_local_hour_and_fill_their_day(name, moment):
 
 def test_the_sweep_repairs_and_then_has_little_to_do(plant, set_time, django_assert_max_num_queries):
     set_time(at("12:00"))
-    bypass(1, "08:00", "10:00")
-    for _ in range(15):
-        sweep()
+    signal("section-1.bypassed", {"08:00": 1, "10:00": 0})
+    sweep()
     assert not Change.objects.exists()
     assert Stop.objects.filter(start=at("08:00"), end=at("10:00")).exists()
     with django_assert_max_num_queries(12):
