@@ -1,4 +1,5 @@
 PYTHON ?= python3
+JOBS ?= 2
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
@@ -8,7 +9,7 @@ demo: $(INSTALLED)
 	@exec $(BIN)/tankhouse demo $(ARGS)
 
 test: $(INSTALLED)-dev
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest --numprocesses=$(JOBS) --dist=loadfile --no-loadscope-reorder $(ARGS)
 
 lint: $(INSTALLED)-dev
 	$(BIN)/ruff check .
@@ -37,4 +38,4 @@ pins:
 	folder=$$(mktemp -d) && trap 'rm -rf "$$folder"' EXIT && $(PYTHON) -m venv "$$folder" && pip="$$folder/bin/pip" && \
 		"$$pip" install --quiet --editable . && "$$pip" freeze --exclude-editable > requirements.txt && \
 		"$$pip" install --quiet --editable '.[dev]' && \
-		"$$pip" freeze --exclude-editable | grep -vxFf requirements.txt > requirements-dev.txt
+		"$$pip" freeze --all --exclude pip --exclude-editable | grep -vxFf requirements.txt > requirements-dev.txt

@@ -6,6 +6,8 @@ from typing import Any
 from celery import Celery
 from celery.schedules import maybe_schedule, schedule
 
+from mes.runtime.connections import QUEUES
+
 # A backlog must not starve a task with a very short period by expiring every one of its messages.
 SHORTEST_EXPIRY_SECONDS = 10
 
@@ -14,7 +16,7 @@ os.environ.setdefault("DJANGO_SETTINGS_MODULE", "mes.settings")
 app = Celery("tankhouse")
 app.config_from_object("django.conf:settings", namespace="CELERY")
 app.conf.update(
-    task_queues={name: {"exchange": name, "routing_key": name} for name in ("control", "planning")},
+    task_queues={name: {"exchange": name, "routing_key": name} for name in QUEUES},
     task_default_queue="control",
     task_ignore_result=True,
     # Workers and beat wait for the broker for ever. A sender tries once more, on a fresh connection, and gives up.

@@ -151,7 +151,11 @@ SPECTACULAR_SETTINGS = {
 }
 
 CELERY_BROKER_URL = broker_url()
-CELERY_TASK_ROUTES = {"scheduling.tasks.solve_plan": {"queue": "planning"}}
+# Only the cranes' workflows stay on the default queue, `control`, so that nothing slow waits in front of them.
+CELERY_TASK_ROUTES = {
+    "scheduling.tasks.solve_plan": {"queue": "planning"},
+    **{f"{app}.tasks.*": {"queue": "analysis"} for app in ("scheduling", "diagnosis", "reports")},
+}
 # The sweeps find whatever a lost message left undone.
 CELERY_BEAT_SCHEDULE = {
     task: {"task": task, "schedule": seconds, "options": {"expires": 3 * seconds}}

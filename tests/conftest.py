@@ -6,6 +6,7 @@ import signal
 import subprocess
 import tempfile
 import time
+from collections import Counter
 from contextlib import nullcontext
 from pathlib import Path
 
@@ -20,6 +21,7 @@ from mes.runtime.valkey import valkey_command
 
 CHECKOUT = Path(__file__).resolve().parent.parent
 FOLDER = DataFolder(Path(tempfile.mkdtemp(prefix="tankhouse-test-")).resolve())
+LONGEST_FILES = {"test_whole_loop.py", "test_soak.py", "test_scale_out.py", "test_serve.py"}
 
 # Settings read the environment once, so Django is set up here and not from pyproject.toml, which would be too early.
 for name in [name for name in os.environ if name.startswith(("TANKHOUSE_", "BROKER_URL"))]:
@@ -41,12 +43,19 @@ def pytest_unconfigure():
     shutil.rmtree(FOLDER.root, ignore_errors=True)
 
 
-@pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
+@pytest.hookimpl(wrapper=True)
+def pytest_collection_modifyitems(config, items):
     """Mark the tests that use the database, so that `-m database` can run them again on TimescaleDB."""
     for item in items:
         if item.get_closest_marker("django_db") or {"db", "transactional_db", "live_server"} & set(item.fixturenames):
             item.add_marker("database")
+    yield
+    if hasattr(config, "workerinput"):
+        # Each worker takes whole files. Those that start processes go first, so that no long one is left for the end.
+        weights = Counter()
+        for item in items:
+            weights[item.path] += any(map(item.get_closest_marker, ("processes", "browser")))
+        items.sort(key=lambda item: (item.path.name not in LONGEST_FILES, -weights[item.path], item.path))
 
 
 def missing(reason):

@@ -9,6 +9,7 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import psutil
 
@@ -35,6 +36,7 @@ class Child:
     command: Sequence[str]
     environment: Mapping[str, str] = field(default_factory=dict)
     inherited_files: Sequence[int] = ()
+    niceness: int = 0
 
     @classmethod
     def tankhouse(cls, role: str, *arguments: str) -> "Child":
@@ -121,7 +123,7 @@ class Supervised:
                 pass_fds=self._child.inherited_files,
                 # Ctrl-C is for the launcher alone, which then stops its children in order.
                 start_new_session=True,
-                preexec_fn=_ends_with_this_process(),
+                preexec_fn=_preparation(self._child.niceness),
             )
 
 
@@ -141,15 +143,20 @@ def _is_marked(process: psutil.Process, folder: DataFolder, role: str | None) ->
     return root == str(folder.root) and role in (None, marked_role) and process.pid != os.getpid()
 
 
-def _ends_with_this_process() -> Callable[[], None] | None:
-    """Have Linux stop a child when the launcher is killed."""
+def _preparation(niceness: int) -> Callable[[], object]:
+    """Set a child's priority, and have Linux stop it when the launcher is killed."""
     if sys.platform != "linux":
-        return None
+        return lambda: os.nice(niceness)
     prctl, launcher = ctypes.CDLL(None).prctl, os.getpid()
 
     def arrange() -> None:
         prctl(PR_SET_PDEATHSIG, signal.SIGTERM, 0, 0, 0)
         if os.getppid() != launcher:
             os._exit(1)
+        if niceness:
+            os.nice(niceness)
+            # Linux may share the CPU between sessions first, and each child has a session of its own.
+            with suppress(OSError):
+                Path("/proc/self/autogroup").write_text(str(niceness))
 
     return arrange

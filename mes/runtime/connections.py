@@ -14,6 +14,7 @@ from mes.runtime.folder import DataFolder
 ENGINE = "django.db.backends.postgresql"
 EMBEDDED_NAME = "tankhouse"
 EMBEDDED_PORT = 5432
+QUEUES = ("control", "analysis", "planning")
 
 # A database that vanishes without closing its connections is noticed within half a minute.
 LINK_OPTIONS = {

@@ -15,14 +15,13 @@ from django.core.management import CommandParser
 from django.db import InterfaceError, OperationalError, connections
 
 import mes
-from mes.runtime import health
+from mes.runtime import health, roles
 from mes.runtime.address import Address, listen
 from mes.runtime.children import Child, kill_marked
 from mes.runtime.connections import broker_is_embedded
 from mes.runtime.database import apply_migrations, running_database
 from mes.runtime.firstadmin import create_first_admin
 from mes.runtime.folder import DataFolder
-from mes.runtime.roles import standard_children
 from mes.runtime.supervisor import Supervisor
 from mes.runtime.valkey import valkey_command
 
@@ -50,9 +49,7 @@ class Launcher:
     extra_children: Sequence[Child] = ()
     #: Runs after migrations, with the broker up, before any other child starts.
     before_children: Callable[[], object] = lambda: None
-    #: Runs once, just after the Ready line.
-    after_ready: Callable[[], object] = lambda: None
-    #: Asked five times a second from then on.
+    #: Asked five times a second, from the Ready line on.
     is_finished: Callable[[], bool] = lambda: False
 
     def run(self) -> bool:
@@ -81,7 +78,6 @@ class Launcher:
         _wait_until_healthy(supervisor, folder, address, signals)
         if not signals.received:
             _announce(address)
-            self.after_ready()
         while not signals.received and not _despite_outage(self.is_finished):
             time.sleep(POLL_SECONDS)
             supervisor.keep_running()
@@ -93,7 +89,7 @@ class Launcher:
         apply_migrations()
         self.before_children()
         health.forget_heartbeat()
-        supervisor.start([*standard_children(listener), *self.extra_children])
+        supervisor.start([roles.web(listener), *roles.BEHIND_THE_WEB, *self.extra_children])
         # It waits in the queue for the first worker, which saves waiting for beat.
         health.send_canary()
 
@@ -131,9 +127,7 @@ def _environment(folder: DataFolder, address: Address) -> dict[str, str]:
     environment = os.environ | {
         "TANKHOUSE_DATA_DIR": str(folder.root),
         "TANKHOUSE_ALLOWED_HOSTS": ",".join(dict.fromkeys([*settings.ALLOWED_HOSTS, *address.names()])),
-        "PYTHONUNBUFFERED": "1",
-        # Django's checks would make each worker import every view.
-        "CELERY_SKIP_CHECKS": "1",
+        **roles.ENVIRONMENT,
         # Keeps the optional setproctitle package from overwriting the mark by which children are known.
         "SPT_NOENV": "1",
     }

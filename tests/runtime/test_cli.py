@@ -4,7 +4,7 @@ import socket
 import pytest
 from django.core.exceptions import ImproperlyConfigured
 
-from mes.runtime import cli, logfiles
+from mes.runtime import djangocli, logfiles
 from mes.runtime.connections import database_settings, secret_key
 from mes.runtime.folder import DataFolder
 from tests.support.server import Server
@@ -81,7 +81,7 @@ def test_the_secret_key_is_thrown_away_until_the_folder_exists_and_then_kept(mon
 def test_the_demo_leaves_a_real_plants_folder_database_and_broker_alone(monkeypatch, tmp_path):
     real = {"TANKHOUSE_DATA_DIR": str(tmp_path), "DATABASE_URL": "postgres://db/mes", "BROKER_URL": "redis://broker"}
     monkeypatch.setattr(os, "environ", real)
-    cli.enter_demo()
+    djangocli.enter_demo()
     assert os.environ == {"TANKHOUSE_DATA_DIR": str(tmp_path / "demo"), "TANKHOUSE_DEMO": "1"}
 
 
@@ -93,3 +93,18 @@ def test_a_log_that_outgrows_its_limit_is_moved_aside_and_its_writer_carries_on(
         writer.write(b"next\n")
     assert path.read_text() == "next\n"
     assert (tmp_path / "web.log.1").stat().st_size == logfiles.LIMIT_BYTES + 1
+
+
+@pytest.mark.processes
+def test_fault_tree_starts_without_django(installation):
+    installation.env["PYTHONPROFILEIMPORTTIME"] = "1"
+    done = installation.run("fault-tree", "--help")
+    assert "usage: tankhouse fault-tree" in done.stdout
+    assert "diagnosis.engines" in done.stderr
+    assert "django" not in done.stderr
+
+
+@pytest.mark.processes
+def test_text_that_the_console_cannot_show_is_escaped(installation):
+    installation.env |= {"PYTHONIOENCODING": "ascii", "TANKHOUSE_DATA_DIR": "/nowhere/Åland"}
+    assert r"/nowhere/\xc5land" in installation.run("--help").stdout

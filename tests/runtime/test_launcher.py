@@ -32,7 +32,6 @@ finished = Launcher(
     0,
     extra_children=[Child("extra", ["sh", "-c", "echo out of order; exit 3"])],
     before_children=before_children,
-    after_ready=lambda: say("after"),
     is_finished=lambda: log.read_text().count("out of order") > 3,
 ).run()
 say(f"finished: {finished}")
@@ -62,7 +61,7 @@ def test_hooks_run_in_order_on_external_services_and_a_failing_child_is_reported
         assert server.processes() == []
         assert not server.folder.cluster.exists()
         assert not server.folder.log_file("broker").exists()
-    marks = [output.index(text) for text in ("before: 0 users", "Ready: ", "after\n", "finished: True")]
+    marks = [output.index(text) for text in ("before: 0 users", "Ready: ", "finished: True")]
     assert marks == sorted(marks)
     assert output.count("The extra process exited with code 3") == 2
     assert "    out of order" in output

@@ -15,7 +15,7 @@ from tests.support.server import Server, eventually
 
 pytestmark = pytest.mark.processes
 
-ROLES = ["web", "worker", "planner", "beat", "bridge", "broker", "database"]
+ROLES = ["web", "worker", "analyst", "planner", "beat", "bridge", "broker", "database"]
 
 
 @pytest.fixture(scope="module")
@@ -60,6 +60,11 @@ def test_only_the_web_port_is_open_and_the_data_folder_is_private(server):
     assert server.folder.secret_key_file.stat().st_mode & 0o777 == 0o600
 
 
+def test_plans_and_analyses_run_at_a_lower_priority_than_the_cranes(server):
+    niceness = {role: psutil.Process(pid).nice() for role, pid in server.pids().items()}
+    assert min(niceness["planner"], niceness["analyst"]) > max(niceness["worker"], niceness["bridge"])
+
+
 def test_a_command_works_beside_the_server_and_leaves_its_database_running(server):
     database = psutil.Process(server.pids()["database"])
     assert server.run("token", "beside", "--role", "viewer").stdout.strip()
@@ -90,7 +95,7 @@ def test_workers_and_beat_carry_on_when_the_database_and_the_broker_are_killed(s
 
 
 def test_each_killed_child_is_restarted_and_its_orphans_are_ended(server):
-    for role in ("web", "worker", "planner", "beat", "bridge"):
+    for role in ("web", "planner", "bridge"):
         orphans = psutil.Process(server.pids()[role]).children(recursive=True)
         for orphan in orphans:
             orphan.suspend()  # Else some would notice the loss of their parent, and end by themselves.

@@ -49,3 +49,10 @@ def test_a_dead_broker_costs_a_warning_and_the_next_message_gets_through(broker,
 def test_every_periodic_message_expires():
     assert app.conf.beat_schedule
     assert all(entry["options"]["expires"] > 0 for entry in app.conf.beat_schedule.values())
+
+
+def test_only_the_cranes_tasks_and_the_canary_use_the_control_queue():
+    app.loader.import_default_modules()
+    queues = {name: app.amqp.router.route({}, name)["queue"].name for name in app.tasks if ".tasks." in name}
+    assert {name.partition(".")[0] for name, queue in queues.items() if queue == "control"} == {"cranes", "mes"}
+    assert [name for name, queue in queues.items() if queue == "planning"] == ["scheduling.tasks.solve_plan"]

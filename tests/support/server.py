@@ -114,7 +114,7 @@ class Server:
         return response.status, json.loads(text) if "json" in response.getheader("Content-Type", "") else text
 
     def pids(self):
-        """Return the pid of each running role: launcher, database, broker, web, worker, planner, beat, bridge."""
+        """Return the pid of each running role: launcher, database, broker, web, worker, and so on."""
         return json.loads(self.folder.pids_file.read_text())
 
     def kill(self, role):
