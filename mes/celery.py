@@ -5,6 +5,7 @@ from typing import Any
 
 from celery import Celery
 from celery.schedules import maybe_schedule, schedule
+from celery.signals import setup_logging
 
 from mes.runtime.connections import QUEUES
 
@@ -28,12 +29,16 @@ app.conf.update(
     task_publish_retry_policy={"max_retries": 1, "interval_start": 0, "interval_step": 0},
     worker_prefetch_multiplier=1,
     worker_enable_remote_control=False,
-    worker_hijack_root_logger=False,
     worker_cancel_long_running_tasks_on_connection_loss=False,
     # The default scheduler keeps a file, which a kill -9 can damage.
     beat_scheduler="celery.beat:Scheduler",
 )
 app.autodiscover_tasks()
+
+
+@setup_logging.connect
+def keep_djangos_logging(**_: Any) -> None:
+    """With a receiver here, Celery adds no handlers of its own, and every process logs in one format."""
 
 
 @app.on_after_configure.connect

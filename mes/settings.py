@@ -1,9 +1,11 @@
 """Django and Celery settings. docs/operations.md lists the environment variables."""
 
+import os
 from datetime import timedelta
 from pathlib import Path
 
 import environ
+from django.core.exceptions import ImproperlyConfigured
 
 from mes.runtime.connections import broker_url, database_settings, secret_key
 
@@ -103,7 +105,23 @@ AUTH_PASSWORD_VALIDATORS = [
     {"NAME": "django.contrib.auth.password_validation.MinimumLengthValidator", "OPTIONS": {"min_length": 10}},
     {"NAME": "django.contrib.auth.password_validation.CommonPasswordValidator"},
 ]
-AUTHENTICATION_BACKENDS = ["axes.backends.AxesStandaloneBackend", "django.contrib.auth.backends.ModelBackend"]
+AUTHENTICATION_BACKENDS = [
+    "axes.backends.AxesStandaloneBackend",
+    "django.contrib.auth.backends.ModelBackend",
+    "mes.access.directory.DirectoryBackend",
+]
+LDAP_URL = os.environ.get("TANKHOUSE_LDAP_URL", "")
+LDAP_CA_FILE = os.environ.get("TANKHOUSE_LDAP_CA_FILE", "")
+LDAP_BIND_DN = os.environ.get("TANKHOUSE_LDAP_BIND_DN", "")
+LDAP_BIND_PASSWORD = os.environ.get("TANKHOUSE_LDAP_BIND_PASSWORD", "")
+LDAP_USER_BASE = os.environ.get("TANKHOUSE_LDAP_USER_BASE", "")
+LDAP_USER_FILTER = os.environ.get("TANKHOUSE_LDAP_USER_FILTER") or "(uid={name})"
+LDAP_MEMBER_FILTER = os.environ.get("TANKHOUSE_LDAP_MEMBER_FILTER") or "(|(member={dn})(uniqueMember={dn}))"
+LDAP_GROUPS = {
+    name.removeprefix("TANKHOUSE_LDAP_GROUP_").lower(): group
+    for name, group in os.environ.items()
+    if name.startswith("TANKHOUSE_LDAP_GROUP_") and group
+}
 # By name alone: a control room shares one address, and so does everyone behind a proxy.
 AXES_LOCKOUT_PARAMETERS = ["username"]
 SILENCED_SYSTEM_CHECKS = ["axes.W006"]
@@ -120,7 +138,12 @@ LOGOUT_REDIRECT_URL = "login"
 SESSION_COOKIE_NAME = "tankhouse_demo" if DEMO else "tankhouse"
 if env.bool("TANKHOUSE_HTTPS_PROXY", default=False):
     SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https")
-    SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = True
+    SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = SECURE_SSL_REDIRECT = SECURE_HSTS_INCLUDE_SUBDOMAINS = True
+    SECURE_HSTS_SECONDS = 365 * 24 * 3600
+    # A supervisor asks the server itself, not the proxy.
+    SECURE_REDIRECT_EXEMPT = [r"^healthz$"]
+    # Browsers' preload lists take only public domains.
+    SILENCED_SYSTEM_CHECKS.append("security.W021")
 
 USE_TZ = True
 TIME_ZONE = "UTC"
@@ -160,22 +183,41 @@ CELERY_TASK_ROUTES = {
 CELERY_BEAT_SCHEDULE = {
     task: {"task": task, "schedule": seconds, "options": {"expires": 3 * seconds}}
     for task, seconds in [
-        ("mes.runtime.tasks.canary", 3),
         ("cranes.tasks.sweep", 1 if DEMO else 3),
         ("scheduling.tasks.sweep", 5),
         ("diagnosis.tasks.sweep", 2),
         ("reports.tasks.sweep", 10),
     ]
+} | {
+    f"canary {queue}": {
+        "task": "mes.runtime.tasks.canary",
+        "args": [queue],
+        "schedule": seconds,
+        "options": {"queue": queue, "expires": 3 * seconds},
+    }
+    for queue, seconds in [("control", 3), ("analysis", 10), ("planning", 10)]
 }
 
+LOG_FORMAT = os.environ.get("TANKHOUSE_LOG_FORMAT") or "plain"
+if LOG_FORMAT not in ("plain", "json"):
+    raise ImproperlyConfigured(f"TANKHOUSE_LOG_FORMAT must be plain or json, not {LOG_FORMAT}.")
 LOGGING = {
     "version": 1,
     "disable_existing_loggers": False,
-    "formatters": {"plain": {"format": "{asctime} {levelname} {name}: {message}", "style": "{"}},
-    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "plain"}},
+    "formatters": {
+        "plain": {"format": "{asctime} {levelname} {name}: {message}", "style": "{"},
+        "json": {
+            "()": "pythonjsonlogger.json.JsonFormatter",
+            "fmt": ["levelname", "name", "process", "message"],
+            "rename_fields": {"levelname": "level", "name": "logger"},
+            "timestamp": "time",
+        },
+    },
+    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": LOG_FORMAT}},
     "root": {"handlers": ["stderr"], "level": "WARNING"},
     "loggers": {
         "opcbridge": {"level": "INFO"},
+        "gunicorn.error": {"handlers": ["stderr"], "level": "INFO"},
         # The bridge reports each outage once; asyncua would add tracebacks, and requests with their logins.
         "asyncua": {"level": "CRITICAL"},
     },

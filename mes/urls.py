@@ -3,7 +3,7 @@ from django.urls import URLPattern, URLResolver, include, path
 from django.views.generic import RedirectView
 from drf_spectacular.views import SpectacularAPIView
 
-from mes.runtime.views import healthz
+from mes.runtime.views import healthz, metrics
 
 api: list[URLPattern | URLResolver] = [
     path("schema/", SpectacularAPIView.as_view(), name="schema"),
@@ -22,6 +22,7 @@ api: list[URLPattern | URLResolver] = [
 
 urlpatterns = [
     path("healthz", healthz),
+    path("metrics", metrics),
     path("favicon.ico", login_not_required(RedirectView.as_view(url="/static/web/favicon.svg"))),
     path("api/v1/", include(api)),
     path("", include("mes.access.urls")),
@@ -38,4 +39,4 @@ urlpatterns = [
 handler400 = "mes.web.errorpages.bad_request"
 handler403 = "mes.web.errorpages.forbidden"
 handler404 = "mes.web.errorpages.not_found"
-handler500 = "mes.web.errorpages.server_error"
+handler500 = "mes.runtime.views.server_error"

@@ -85,6 +85,8 @@ class CommandState(models.TextChoices):
 
 
 OVER = (CommandState.FINISHED, CommandState.UNSENT, CommandState.CLOSED)
+# The bridge leaves a command with this note to a person.
+RESTORED_NOTE = "It was under way when the backup that has been restored was taken."
 
 
 class Command(models.Model):

@@ -9,7 +9,7 @@ from mes import clock
 from opcbridge.access import Database, Tags, WriteRefused, good_values, read_good
 from opcbridge.evidence import Evidence, Verdict, judge, status_proves_arrival
 from opcbridge.ledger import CraneLedger
-from opcbridge.models import OVER, Command, CommandState
+from opcbridge.models import OVER, RESTORED_NOTE, Command, CommandState
 from opcbridge.tags import ACKNOWLEDGED, ARRAYS, ENDED, FREE, HOLDS_PROGRAM, OFFERED, STATUS, ScheduleStatus
 
 # Status 1 is written only this soon after the read that showed the PLC free.
@@ -56,6 +56,9 @@ class Sender:
             # A PLC may go on with a program that a person closed, and those records are still the program's.
             if glance.drained and glance.status in FREE:
                 await self._move(CommandState(command.state), holds_crane=False)
+        elif command.note == RESTORED_NOTE:
+            # Whatever the PLC shows may belong to a program that was sent after the backup.
+            return
         elif command.state == CommandState.PENDING:
             if glance.drained and glance.status in FREE and array_lengths:
                 await self._send(command, glance, array_lengths)

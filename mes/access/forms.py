@@ -1,10 +1,12 @@
 from typing import Any
 
 from django import forms
+from django.conf import settings
 from django.contrib.auth.forms import AuthenticationForm
 from django.contrib.auth.validators import UnicodeUsernameValidator
 from django.utils.translation import gettext_lazy as _
 
+from mes.access.directory import is_local
 from mes.access.models import Role
 from mes.web.forms import VersionedForm
 
@@ -16,6 +18,10 @@ ROLE_HELP = _(
 
 class LoginForm(AuthenticationForm):
     error_messages = AuthenticationForm.error_messages | {"invalid_login": _("The user name or the password is wrong.")}
+
+    def clean_username(self) -> str:
+        name: str = self.cleaned_data["username"]
+        return name.lower() if settings.LDAP_URL and not is_local(name) else name
 
 
 class PasswordForm(forms.Form):

@@ -8,13 +8,11 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
-from pathlib import Path
 
 from django.conf import settings
 from django.core.management import CommandParser
 from django.db import InterfaceError, OperationalError, connections
 
-import mes
 from mes.runtime import health, roles
 from mes.runtime.address import Address, listen
 from mes.runtime.children import Child, kill_marked
@@ -72,7 +70,7 @@ class Launcher:
         address = Address(self.host, *listener.getsockname()[:2])
         say(f"Starting. Data and logs are in {folder.root}")
         database = stack.enter_context(running_database())
-        supervisor = Supervisor(folder, database, _environment(folder, address), say)
+        supervisor = Supervisor(folder, database, roles.environment(folder, address), say)
         stack.callback(supervisor.stop)
         self._start(supervisor, folder, listener)
         _wait_until_healthy(supervisor, folder, address, signals)
@@ -88,10 +86,10 @@ class Launcher:
             supervisor.start([Child("broker", valkey_command(folder))])
         apply_migrations()
         self.before_children()
-        health.forget_heartbeat()
+        health.forget_heartbeats()
         supervisor.start([roles.web(listener), *roles.BEHIND_THE_WEB, *self.extra_children])
-        # It waits in the queue for the first worker, which saves waiting for beat.
-        health.send_canary()
+        # Each waits in its queue for the first worker, which saves waiting for beat.
+        health.send_canaries()
 
 
 class _StopSignals:
@@ -123,42 +121,31 @@ class _StopSignals:
             raise KeyboardInterrupt
 
 
-def _environment(folder: DataFolder, address: Address) -> dict[str, str]:
-    environment = os.environ | {
-        "TANKHOUSE_DATA_DIR": str(folder.root),
-        "TANKHOUSE_ALLOWED_HOSTS": ",".join(dict.fromkeys([*settings.ALLOWED_HOSTS, *address.names()])),
-        **roles.ENVIRONMENT,
-        # Keeps the optional setproctitle package from overwriting the mark by which children are known.
-        "SPT_NOENV": "1",
-    }
-    source = Path(mes.__file__).parent.parent
-    if (source / "manage.py").exists():
-        # The children must run this checkout, even if it is not the one that is installed.
-        environment["PYTHONPATH"] = os.pathsep.join(filter(None, [str(source), os.environ.get("PYTHONPATH")]))
-    return environment
-
-
 def _wait_until_healthy(supervisor: Supervisor, folder: DataFolder, address: Address, signals: _StopSignals) -> None:
     complain_at = time.monotonic() + PATIENCE_SECONDS
     while not signals.received and not address.is_healthy():
         if time.monotonic() > complain_at:
-            cause = "the web server does not" if health.check()["workers"] == "up" else "the workers do not"
-            say(f"Still waiting: {cause} answer. The logs are in {folder.logs}")
+            down = [part for part, state in health.check().items() if state == "down"] or ["web"]
+            say(f"Still waiting for: {', '.join(down)}. `tankhouse doctor` says more; the logs are in {folder.logs}")
             complain_at += PATIENCE_SECONDS
         time.sleep(POLL_SECONDS)
         supervisor.keep_running()
     supervisor.keep_running()
 
 
-def _announce(address: Address) -> None:
-    # Created last, so that a start that fails or is interrupted cannot swallow the only sight of the password.
+def show_first_login() -> None:
     if login := create_first_admin():
         name, password = login
         folder = f"TANKHOUSE_DATA_DIR={shlex.quote(str(DataFolder.current().root))} "
         prefix = folder if os.environ.get("TANKHOUSE_DATA_DIR") else ""
         say(f"Log in as {name} with the password {password}")
         say(f"It is shown only now. To set another: {prefix}tankhouse changepassword {name}")
-    if not address.is_loopback:
+
+
+def _announce(address: Address) -> None:
+    # Created last, so that a start that fails or is interrupted cannot swallow the only sight of the password.
+    show_first_login()
+    if not address.is_loopback and not settings.SECURE_PROXY_SSL_HEADER:
         say("Other machines can connect, without encryption. List this server's DNS names in TANKHOUSE_ALLOWED_HOSTS.")
     connections.close_all()
     say(f"Ready: {address.url}")

@@ -15,7 +15,7 @@ from mes.plant.models import Plant, Property
 from mes.runtime.backups import archive, saving
 from mes.runtime.backups.restoring import restore
 from mes.runtime.folder import DataFolder
-from tests.support.server import CHECKOUT, Server
+from tests.support.server import CHECKOUT, Server, eventually
 
 pytestmark = pytest.mark.django_db(transaction=True)
 
@@ -172,16 +172,34 @@ def test_an_older_backup_is_loaded_into_an_empty_folder_and_migrated_forward(bac
 @pytest.mark.processes
 @pytest.mark.timescale
 @pytest.mark.skipif(not os.environ.get("TANKHOUSE_EXPECT_TIMESCALE"), reason="Run it through .ci/timescale")
-def test_a_backup_moves_from_timescaledb_to_plain_postgresql_and_back(backup, tmp_path):
+def test_a_backup_of_the_running_demo_moves_to_timescaledb_and_back(tmp_path):
     name = f"restored_{os.getpid()}"
     url = psycopg.conninfo.make_conninfo(os.environ["DATABASE_URL"], dbname=name)
     with connection.cursor() as cursor:
         cursor.execute(f"CREATE DATABASE {name}")
-    with Server() as plain, Server(env={"DATABASE_URL": url}) as timescale:
-        plain.run("restore", backup)
-        plain.run("backup", tmp_path / "plain.backup")
-        timescale.run("restore", tmp_path / "plain.backup")
-        timescale.run("backup", tmp_path / "timescale.backup")
+    first, second, third = (tmp_path / f"{number}.backup" for number in range(3))
+    with Server("demo") as demo:
+        demo.start()
+        demo.run("client-certificate")
+        token = demo.run("token", "reader", "--role", "viewer").stdout.strip()
+        eventually(lambda: demo.request("/api/v1/programs/?status=in_progress", token=token)[1]["results"])
+        demo.run("backup", first)
+    with Server(env={"DATABASE_URL": url}) as timescale, Server() as plain:
+        timescale.run("restore", first)
+        timescale.run("backup", second)
+        timescale.run("reporting-role", f"{name}_reader")
+        plain.run("restore", second)
+        plain.run("backup", third)
     with psycopg.connect(url) as restored:
-        assert restored.execute("SELECT count(*) FROM show_chunks('historian_sample')").fetchone() == (3,)
-    assert contents(tmp_path / "plain.backup") == contents(tmp_path / "timescale.backup") == contents(backup)
+        assert restored.execute("SELECT count(*) > 1 FROM show_chunks('historian_sample')").fetchone() == (True,)
+        assert restored.execute("SELECT dispatch_paused FROM plant_plant").fetchall() == [(True,)]
+        open_states = "SELECT DISTINCT state FROM opcbridge_command WHERE state NOT IN ('finished', 'unsent')"
+        assert restored.execute(open_states).fetchall() in ([], [("doubtful",)])
+    with psycopg.connect(url, user=f"{name}_reader") as reader:
+        for view in ("sections", "days", "samples", "task_records", "crops"):
+            assert reader.execute(f"SELECT count(*) > 0 FROM {view}").fetchone() == (True,), view
+    original, moved = contents(first), contents(second)
+    assert moved == contents(third)
+    on_purpose = {archive.table_member(table) for table in ("opcbridge_command", "opcbridge_link", "runtime_heartbeat")}
+    assert {member for member in original if original[member] != moved[member]} <= on_purpose
+    assert any("certificates/" in member for member in moved)

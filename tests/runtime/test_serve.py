@@ -36,7 +36,10 @@ def sql(server, statement):
 
 def wait_until_work_flows(server):
     [(now,)] = eventually(lambda: sql(server, "SELECT now()"))
-    eventually(lambda: sql(server, f"SELECT 1 FROM runtime_heartbeat WHERE seen_at > '{now}'"), what="a canary")
+    eventually(
+        lambda: sql(server, f"SELECT 1 FROM runtime_heartbeat WHERE queue = 'control' AND seen_at > '{now}'"),
+        what="a canary",
+    )
     assert server.request("/healthz")[0] == 200
 
 

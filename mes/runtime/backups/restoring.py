@@ -13,9 +13,11 @@ from psycopg import sql
 
 from mes.errors import Refused
 from mes.plant.models import Plant
+from mes.runtime import health
 from mes.runtime.backups import archive, schema
 from mes.runtime.database import schema_lock
 from mes.runtime.folder import DataFolder, write_private
+from mes.runtime.hooks import app_hooks
 
 # Migrating or merely starting fills these, so their rows are nobody's data.
 SELF_FILLING_TABLES = {"auth_permission", "django_content_type", "runtime_heartbeat"}
@@ -34,6 +36,9 @@ def restore(zipped: ZipFile, manifest: archive.Manifest, folder: DataFolder) -> 
             # Nothing is left to apply, but the command also registers the newer models' content types.
             call_command("migrate", interactive=False, verbosity=0)
             Plant.objects.update(dispatch_paused=True)
+            health.forget_heartbeats()
+            for hook in app_hooks("after_restore"):
+                hook()
             for name in manifest.files:
                 files.enter_context(_replaced(folder.root / name, zipped.read(archive.file_member(name))))
     except (DataError, IntegrityError, ProgrammingError, OSError) as error:
