@@ -3,7 +3,7 @@ JOBS ?= 2
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: demo test lint pins
+.PHONY: demo test lint licences pins
 
 demo: $(INSTALLED)
 	@exec $(BIN)/tankhouse demo $(ARGS)
@@ -32,6 +32,9 @@ $(INSTALLED): requirements.txt pyproject.toml | $(BIN)/pip
 $(INSTALLED)-dev: requirements-dev.txt $(INSTALLED)
 	$(BIN)/pip install --quiet --disable-pip-version-check --requirement requirements-dev.txt
 	@touch $@
+
+licences: $(INSTALLED)
+	$(BIN)/python -m tests.support.licences
 
 # Pins the newest versions that pyproject.toml allows.
 pins:
