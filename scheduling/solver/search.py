@@ -22,6 +22,7 @@ PROVABLE_HARVESTS = 30
 MAX_PROOF_SECONDS = 3.0
 # Any valid plan is worth a short delay.
 FIRST_PLAN_GRACE_SECONDS = 1.5
+MAX_CONSTRUCTION_SECONDS = 0.25
 TURN_SECONDS = 0.025
 POLISH_SHARE = 0.07
 LEAST_POLISH_SECONDS = 0.3
@@ -58,10 +59,10 @@ class _Search:
         self._on_progress = on_progress
         self._workers = Workers(workers, self._report)
         self._random = Random(seed)
+        enough_by = self._began + min(0.2 * seconds, MAX_CONSTRUCTION_SECONDS)
         first_plan_by = max(self._deadline, self._began + FIRST_PLAN_GRACE_SECONDS)
         self._groups = [
-            Incumbent(group, construct(group, self._began + seconds / 50, first_plan_by))
-            for group in independent_groups(problem)
+            Incumbent(group, construct(group, enough_by, first_plan_by)) for group in independent_groups(problem)
         ]
         self._polishers: list[Polisher] = []
         self._annealers: list[Annealer] = []
