@@ -9,6 +9,7 @@ from datetime import UTC, datetime
 from importlib.resources import files
 
 from demo.history import store_history
+from diagnosis.watch import build_history
 from mes import clock
 from mes.access.audit import SYSTEM
 from mes.plant.importer import import_plant
@@ -49,15 +50,16 @@ class DemoPlant:
     def load(self) -> None:
         self.plant_file.write_text(_on_free_ports(files("demo").joinpath("plant.toml").read_text("utf-8")), "utf-8")
         plant = read_plant_file(self.plant_file)
-        history = simulate_history(plant, self.start, HISTORY_DAYS, self.seed)
+        history = simulate_history(plant, self.start, HISTORY_DAYS, self.seed, drill=True)
         history.state.write(self.state_file)
         clock.set_clock(history.start, 0)
         import_plant(plant.model_copy(update={"opening_states": history.opening_states}), self.files, SYSTEM)
         store_history(history)
+        build_history(history.start)
 
     def simulator(self) -> Child:
         options = ["--seed", str(self.seed), "--set", f"reject_rate={REJECT_RATE}", "--state", str(self.state_file)]
-        options += ["--truth", str(self.files / "truth.jsonl")]
+        options += ["--truth", str(self.files / "truth.jsonl"), "--drill"]
         return Child("simulator", [sys.executable, "-m", "opcbridge.simulator", str(self.plant_file), *options])
 
 

@@ -1,0 +1,147 @@
+"""The alarm list as people see it now, and what they can do to it."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+from django.db import transaction
+from django.db.models import Q
+from django.utils.translation import gettext as _
+
+from diagnosis.choices import AlarmKind, priority_tone
+from diagnosis.engines.alarmfigures import AlarmFigures, Occurrence, alarm_figures
+from diagnosis.engines.functions import Assessment, Verdict, Visibility
+from diagnosis.ledger import assess
+from diagnosis.models import Alarm, Progress, Shelving
+from diagnosis.modelstore import ActiveModel, active_model
+from diagnosis.service import blind_signals, out_of_service
+from diagnosis.troubles import real_seconds
+from mes import clock
+from mes.access.audit import audit
+from mes.errors import Conflict, Refused
+from mes.plant.models import Plant, the_plant
+from opcbridge.models import Link
+
+VIEWS = ("operator", "maintenance")
+LONGEST_SHELVING_MINUTES = 7 * 24 * 60
+LONGEST_SPAN = timedelta(days=366)
+BEHIND_AFTER_SECONDS = 30
+
+
+@dataclass(frozen=True)
+class Entry:
+    """An active alarm in one view. `why_hidden` is empty while it is shown; `unknown` means its signal is."""
+
+    alarm: Alarm
+    state: str
+    why_hidden: str
+    flashing: bool
+    unknown: bool
+    recovery: str
+
+    @property
+    def tone(self) -> str:
+        return priority_tone(self.alarm.priority)
+
+
+@dataclass(frozen=True)
+class Board:
+    """`entries` is most urgent first. While the sweep is `behind`, an empty list says nothing of the plant."""
+
+    active: ActiveModel
+    assessment: Assessment
+    entries: list[Entry]
+    shelvings: list[Shelving]
+    until: datetime | None
+    behind: bool
+
+    @property
+    def shown(self) -> list[Entry]:
+        return [each for each in self.entries if each.state == "shown"]
+
+    @property
+    def hidden(self) -> list[Entry]:
+        return [each for each in self.entries if each.state != "shown"]
+
+
+def operator_alarms() -> list[Entry]:
+    """Return the alarms that an operator should see, most urgent first."""
+    return board().shown if Plant.objects.exists() else []
+
+
+def board(view: str = "operator") -> Board:
+    active, now = active_model(the_plant()), clock.now()
+    alarms = {each.name: each for each in Alarm.objects.filter(cleared=None).order_by("-priority", "-raised", "name")}
+    shelvings = {each.name: each for each in Shelving.objects.filter(until__gt=now).order_by("until")}
+    until, signals = Progress.objects.values_list("until", "signals").first() or (None, {})
+    blind = blind_signals(active, Link.objects.all())
+    readings = {signal: value for signal, (_time, value) in signals.items() if signal not in blind}
+    shelved = {name: each.until for name, each in shelvings.items()}
+    assessment = assess(active, alarms.values(), shelved, readings, now, out_of_service(now))
+
+    def label(function: str) -> str:
+        return active.graph.functions[function].text or function
+
+    def why_hidden(name: str, visibility: Visibility) -> str:
+        because = visibility.because or ""
+        if visibility.state == "inhibited":
+            return _("Inhibited by “%(alarm)s”") % {"alarm": alarms[because].text}
+        if visibility.state == "suppressed":
+            return _("Shelved by %(author)s: %(reason)s") % vars(shelvings[name])
+        return _("“%(function)s” is not in use") % {"function": label(because)} if because else ""
+
+    def recovery(verdict: Verdict) -> str:
+        if verdict.recovery is None:
+            return ""
+        words = {"goal": label(verdict.recovery.function), "spare": "; ".join(map(label, verdict.recovery.branches))}
+        return _("“%(goal)s” can go on with: %(spare)s") % words
+
+    entries = []
+    for name, alarm in alarms.items():
+        verdict, spec = assessment.verdicts[name], active.alarms.get(name)
+        seen: Visibility = getattr(verdict, view)
+        unknown = alarm.kind == AlarmKind.LIMIT and spec is not None and readings.get(spec.signal) is None
+        entries.append(Entry(alarm, seen.state, why_hidden(name, seen), verdict.flashing, unknown, recovery(verdict)))
+    behind = until is None or now - until > real_seconds(BEHIND_AFTER_SECONDS)
+    return Board(active, assessment, entries, list(shelvings.values()), until, behind)
+
+
+@transaction.atomic
+def acknowledge(alarm: Alarm, author: str) -> None:
+    """Stop its flashing. An alarm raised by an event then clears."""
+    Alarm.objects.filter(pk=alarm.pk).update(acknowledged=clock.now(), acknowledged_by=author)
+    audit(author, "acknowledge", alarm, alarm.text)
+
+
+@transaction.atomic
+def shelve(alarm: Alarm, minutes: int, reason: str, author: str) -> Shelving:
+    """Hide this alarm and its repeats; it returns by itself."""
+    if not 1 <= minutes <= LONGEST_SHELVING_MINUTES:
+        raise Refused(f"An alarm can be shelved for 1 to {LONGEST_SHELVING_MINUTES:,} minutes.")
+    now = clock.now()
+    Shelving.objects.filter(name=alarm.name, until__gt=now).update(until=now)
+    audit(author, "shelve", alarm, f"{minutes} min: {reason}")
+    until = now + timedelta(minutes=minutes)
+    return Shelving.objects.create(name=alarm.name, start=now, until=until, reason=reason, author=author)
+
+
+@transaction.atomic
+def unshelve(shelving: Shelving, author: str) -> None:
+    now = clock.now()
+    if not Shelving.objects.filter(pk=shelving.pk, until__gt=now).update(until=now):
+        raise Conflict("This shelving has ended already.")
+    audit(author, "unshelve", shelving)
+
+
+def figures_between(start: datetime, end: datetime) -> tuple[AlarmFigures, AlarmFigures]:
+    """Return the figures of what the operator saw, and of all that was raised."""
+    end = min(end, clock.now())
+    if not timedelta() < end - start <= LONGEST_SPAN:
+        raise Refused(
+            f"The span must begin in the past, end after its start, and last at most {LONGEST_SPAN.days} days."
+        )
+    alarms = Alarm.objects.filter(Q(cleared=None) | Q(cleared__gte=start), raised__lte=end)
+    rows = list(alarms.values_list("name", "raised", "cleared", "shown"))
+    return (
+        alarm_figures((Occurrence(*row[:3]) for row in rows if row[3]), start, end),
+        alarm_figures((Occurrence(*row[:3]) for row in rows), start, end),
+    )
