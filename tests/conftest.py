@@ -39,6 +39,12 @@ def pytest_configure():
     signal.signal(signal.SIGTERM, signal.default_int_handler)
 
 
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_setupnodes():
+    # A worker that inherited this would read the settings before it has a data folder of its own.
+    os.environ.pop("DJANGO_SETTINGS_MODULE", None)
+
+
 def pytest_unconfigure():
     shutil.rmtree(FOLDER.root, ignore_errors=True)
 
