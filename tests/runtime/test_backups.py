@@ -11,10 +11,12 @@ from django.db import connection
 from mes.access.models import AuditEntry, User
 from mes.errors import Refused
 from mes.historian.models import Sample
-from mes.plant.models import Plant, Property
+from mes.plant.models import Crane, Plant, Property
 from mes.runtime.backups import archive, saving
 from mes.runtime.backups.restoring import restore
 from mes.runtime.folder import DataFolder
+from opcbridge.models import Command
+from opcbridge.orders import order_program
 from tests.support.server import CHECKOUT, Server, eventually
 
 pytestmark = pytest.mark.django_db(transaction=True)
@@ -111,6 +113,14 @@ def test_a_restore_brings_back_rows_sequences_and_files_with_dispatch_paused(bac
     assert Plant.objects.get().dispatch_paused
     assert AuditEntry.objects.get(action="note").detail == AWKWARD_TEXT
     assert AuditEntry.objects.create(author="someone").id == last_id + 1
+
+
+def test_a_command_that_was_pending_in_the_backup_is_left_to_a_person(source, target, tmp_path):
+    order_program(Crane.objects.first(), [(1, 1, 9)], after_sequence=0)
+    saving.save(tmp_path / "plant.backup", source)
+    empty_the_database()
+    restore_file(tmp_path / "plant.backup", target)
+    assert Command.objects.get().state == "doubtful"
 
 
 def test_a_restore_overwrites_no_data(backup, target):

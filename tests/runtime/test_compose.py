@@ -3,11 +3,14 @@
 import re
 import tomllib
 
+import pytest
 import yaml
 
 from mes.runtime import roles
-from tests.support.server import CHECKOUT
-from tests.support.stack import COMPOSE_FILE, REQUIRED_VARIABLE
+from tests.support.server import CHECKOUT, TANKHOUSE, eventually
+from tests.support.simulator import free_ports
+from tests.support.site import crane_toml, plant_toml
+from tests.support.stack import COMPOSE_FILE, REQUIRED_VARIABLE, is_listening, running
 
 COMPOSE = yaml.safe_load(COMPOSE_FILE.read_text())
 SERVICES = COMPOSE["services"]
@@ -38,3 +41,15 @@ def test_the_image_runs_without_root_and_is_given_every_package():
     needed = {name.rstrip("*") for name in project["tool"]["setuptools"]["packages"]["find"]["include"]}
     given = set(re.findall(r"^!(.+)", (CHECKOUT / ".dockerignore").read_text(), re.MULTILINE))
     assert needed | {"pyproject.toml", "requirements.txt", project["project"]["readme"]} <= given
+
+
+@pytest.mark.processes
+def test_the_simulator_serves_endpoints_that_name_its_container(tmp_path):
+    [port] = free_ports(1)
+    plant, control = tmp_path / "plant.toml", tmp_path / "control"
+    plant.write_text(plant_toml([1], 4, crane_toml(1, [1], endpoint=f"opc.tcp://simulator:{port}")))
+    here = {"/plant/plant.toml": plant, "0.0.0.0": "127.0.0.1", "/tmp/control": control.name}
+    words = [here.get(word, word) for word in SERVICES["simulator"]["command"][1:]]
+    with running([*TANKHOUSE, *words], tmp_path / "log", cwd=tmp_path) as process:
+        eventually(lambda: process.poll() is not None or (control.is_socket() and is_listening(port)))
+        assert process.poll() is None, (tmp_path / "log").read_text()
