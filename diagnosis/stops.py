@@ -18,7 +18,7 @@ from mes import clock
 from mes.access.audit import audit
 from mes.errors import Conflict, Refused
 from mes.historian.samples import TICK, mark_changed, steps_between
-from mes.plant.models import Crane, Plant, Property, the_plant
+from mes.plant.models import Crane, Property, the_plant
 
 # A disturbance may pass two transporters, each of which remembers it.
 REACH = 2 * MEMORY
@@ -26,9 +26,9 @@ SLICE = timedelta(days=10)
 DERIVED = ("end", "state", "by_rules", "suspects", "station", "reason", "overruled")
 
 
-def note_changes(plant: Plant, changes: Iterable[tuple[int, datetime, datetime]]) -> None:
+def note_changes(changes: Iterable[tuple[int, datetime, datetime]]) -> None:
     """Take the historian's marks, as (property, start, end). Whoever deletes them hands them on to here."""
-    watched, now = set(active_model(plant).station_ids.values()), clock.now()
+    watched, now = set(active_model(the_plant()).station_ids.values()), clock.now()
     spans = {(start, min(min(end, now) + REACH, now) + TICK) for pk, start, end in changes if pk in watched}
     StaleStops.objects.bulk_create(StaleStops(start=start, end=end) for start, end in spans if start < end)
 

@@ -75,6 +75,6 @@ def build_history(start: datetime) -> None:
         replay.run(min(end, since + SLICE), {})
         ledger.save()
         derive_causes(active, since, progress.until + TICK)
-    progress.save()
+    progress.save(force_update=old is not None)
     for name, raised, time, author in acknowledgements:
         derived.filter(name=name, raised=raised).update(acknowledged=time, acknowledged_by=author)
