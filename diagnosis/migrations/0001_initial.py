@@ -2,8 +2,9 @@
 
 import django.db.models.deletion
 import django.utils.timezone
-import mes.clock
 from django.db import migrations, models
+
+import mes.clock
 
 
 class Migration(migrations.Migration):

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from django.db import connection, transaction
 
+from diagnosis.stops import note_changes
 from mes import clock
 from mes.historian.models import Change
 from mes.historian.samples import first_sample_time
@@ -87,6 +88,7 @@ def _repair() -> None:
         cursor.execute("SET LOCAL jit = off")
     # The marks go first: whatever is stored from here on leaves marks of its own.
     changes = _take_changes()
+    note_changes(changes)
     layout, seen = Layout(plant.zone), dict(Basis.objects.values_list("name", "seen"))
     present: dict[str, Any] = {
         "revision": plant.revision,
