@@ -1,8 +1,9 @@
-from django.urls import path
+from django.urls import include, path
 
 from reports.pages import entering, reading
 
 urlpatterns = [
+    path("", include("reports.overview.urls")),
     path("reports/", reading.index, name="reports"),
     path("reports/saved/<int:pk>/", reading.saved_report, name="saved-report"),
     path("reports/crops/<int:pk>/", entering.crop_trace, name="crop-trace"),

@@ -1,0 +1,1 @@
+"""The Tankhouse page: the whole plant at a glance."""
