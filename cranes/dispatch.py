@@ -36,8 +36,7 @@ def dispatch(state: CraneState) -> None:
     if not queued or programs[0].status in IN_FLIGHT or (state.retry_at and timezone.now() < state.retry_at):
         return
     link = Link.objects.filter(server=state.crane.server_id).first()
-    # What the crane has done must be known before more is asked of it.
-    if link is None or link.last_sequence != state.traced_sequence:
+    if link is None:
         return
     in_maintenance = state.crane.in_maintenance or maintenance_between(now, now).filter(equipment=state.crane).exists()
     if obstacle(state.crane, link, plant, in_maintenance) or state.crane.commands.filter(holds_crane=True).exists():
@@ -46,7 +45,7 @@ def dispatch(state: CraneState) -> None:
         if reason := _reason_to_hold(program):
             _hold(program, reason)
         else:
-            _send_next_part(program, link)
+            _send_next_part(program, state.traced_sequence)
             return
 
 
@@ -121,9 +120,9 @@ def _hold(program: Program, reason: str) -> None:
     audit(SYSTEM, "hold", program, reason)
 
 
-def _send_next_part(program: Program, link: Link) -> None:
+def _send_next_part(program: Program, traced_sequence: int) -> None:
     part = split_slots(slots_of(program.steps)[program.slots_delivered :], program.crane.slots)[0]
-    command = order_program(program.crane, part, link.last_sequence)
+    command = order_program(program.crane, part, traced_sequence)
     Delivery.objects.create(program=program, command=command, first_slot=program.slots_delivered)
     program.attempts += 1
     set_status(program, ProgramStatus.SENDING)

@@ -33,7 +33,9 @@ class Collector:
     async def collect(self, number: int) -> bool:
         """Take the record that was on offer as `number`. Return whether it was a new one."""
         timestamp, *fields = await read_good(self.tags, RECORD)
-        if await read_good(self.tags, [OFFERED]) != [number]:
+        offered, acknowledged = await read_good(self.tags, [OFFERED, ACKNOWLEDGED])
+        # Once an earlier acknowledgement has landed, the fields may be the next record's under the old number.
+        if offered != number or acknowledged == number:
             return False
         read_at = self.monotonic()
         stored = await self._store_once(Offer(number, [list(timestamp), *fields]))

@@ -29,6 +29,7 @@ from opcbridge.tags import (
 HANDSHAKE = (STATUS, OFFERED, ACKNOWLEDGED)
 WATCHED = (*HANDSHAKE, *SAMPLED)
 HOUSEKEEPING_SECONDS = 1.0
+CATCH_UP_PERIODS = 12
 CLOCK_SYNC_SECONDS = 60.0
 INSPECTION_SECONDS = 10.0
 COUNTER_SAMPLE_SECONDS = 10.0
@@ -57,7 +58,8 @@ class CraneLink:
         self.defects = ""
         self.status: int | None = None
         self.contact_at: datetime | None = None
-        self.quiet_since = self.active_at = monotonic()
+        self.status_seen_at = clock.now()
+        self.status_since = self.quiet_since = self.active_at = monotonic()
         self.due: dict[str, float] = {}
         self.announced_sequence = ledger.link.last_sequence
 
@@ -88,10 +90,12 @@ class CraneLink:
             raise LinkLost("The handshake tags have gone, as after a program download.")
         status, offered, acknowledged = good_values(HANDSHAKE, [values[name] for name in HANDSHAKE])
         self.contact_at = seen_at
-        if status != self.status or offered != acknowledged or offered != self.ledger.link.counter:
-            self.status, self.quiet_since = status, self.monotonic()
+        if status != self.status:
+            self.status, self.status_seen_at = status, seen_at
+            self.status_since = self.quiet_since = self.monotonic()
+        if offered != acknowledged or offered != self.ledger.link.counter:
+            self.quiet_since = self.monotonic()
         quiet_periods = (self.monotonic() - self.quiet_since) / self.spec.quiet_seconds
-        await self._sample(values)
 
         stored = False
         if offered != acknowledged:
@@ -104,11 +108,18 @@ class CraneLink:
             await self.database(self._keep_house)
 
         lifts = as_number(values[LIFT_COUNT])
-        glance = Glance(status, values[STATUS].source_time, None if lifts is None else int(lifts), quiet_periods)
+        lift_count = None if lifts is None else int(lifts)
+        glance = Glance(status, values[STATUS].source_time, lift_count, quiet_periods, self._caught_up())
         was_pending = self._command_is(CommandState.PENDING)
         await self.sender.step(glance, self.array_lengths)
+        # Last, so that the link counts as up only once a whole poll has worked.
+        await self._sample(values)
         await self._publish(glance)
-        if stored or (was_pending and self._command_is(CommandState.ARMED)):
+        sent = was_pending and not self._command_is(CommandState.PENDING)
+        if sent:
+            # Whatever the PLC shows next is a new status, even if it looks like the old one.
+            self.status = None
+        if stored or sent:
             self.active_at = self.monotonic()
 
     async def _inspect(self) -> None:
@@ -155,6 +166,12 @@ class CraneLink:
             await self.database(self.ledger.update, schedule_status=glance.status, ready=ready, detail=detail)
             if ready:
                 self.ledger.announce()
+
+    def _caught_up(self) -> bool:
+        """A crane that never falls quiet must still get its programs. Its buffer is first in, first out."""
+        newest = self.ledger.link.last_record_time
+        steady = self.monotonic() - self.status_since >= CATCH_UP_PERIODS * self.spec.quiet_seconds
+        return steady and newest is not None and newest > self.status_seen_at
 
     def _command_is(self, state: CommandState) -> bool:
         return self.ledger.command is not None and self.ledger.command.state == state

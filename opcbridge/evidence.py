@@ -9,6 +9,9 @@ from enum import Enum, auto
 
 from opcbridge.tags import ENDED, FREE, HOLDS_PROGRAM, ScheduleStatus
 
+# A gateway may swallow a write or two. More look like a PLC that ends programs without a trace.
+MOST_ANSWERED_WRITES = 3
+
 
 class Verdict(Enum):
     ARRIVED = auto()
@@ -29,6 +32,7 @@ class Evidence:
     counter_broke: bool
     arrays_intact: bool
     status_rewritten: bool
+    answered_writes: int
 
 
 def status_proves_arrival(before: int, now: int) -> bool:
@@ -54,6 +58,10 @@ def judge(evidence: Evidence) -> tuple[Verdict, str]:
         if evidence.status_rewritten:
             return Verdict.ARRIVED, "The PLC took the program and rejected it between two reads."
         return Verdict.ASK, f"{same}. That may be the last program's rejection, or this one's."
+    if evidence.status_rewritten:
+        return Verdict.ASK, f"{same}, but the status has changed in between. No record shows the program."
+    if evidence.answered_writes >= MOST_ANSWERED_WRITES:
+        return Verdict.ASK, f"{same}, although it has now taken the write {evidence.answered_writes} times."
     if loss := _sign_of_lost_records(evidence):
         return Verdict.ASK, f"{same}. No record shows the program, but {loss}, so its records may be lost."
     return Verdict.NEVER_ARRIVED, f"{same}, and its unbroken records show none of the program's cells."

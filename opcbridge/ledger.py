@@ -2,10 +2,11 @@
 
 import json
 import logging
-from collections.abc import Callable, Collection
+from collections import Counter
+from collections.abc import Callable
 from contextlib import nullcontext
 from datetime import datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 from django.db import connection, transaction
 from django.db.models.functions import Now
@@ -25,7 +26,7 @@ STORE_RECORD = f"""
     WITH moved AS (
         UPDATE opcbridge_link
         SET last_sequence = last_sequence + 1, counter = %s, last_record = %s, last_record_time = %s,
-            clock_offset_seconds = %s, ready = false
+            clock_offset_seconds = %s
         WHERE server_id = %s AND last_sequence = %s RETURNING last_sequence
     )
     INSERT INTO historian_taskrecord (sequence, crane_id, command_id, time, arrived_at, flags, message_number,
@@ -35,6 +36,12 @@ STORE_RECORD = f"""
 
 class LostOwnership(Exception):
     """Another bridge has written this link's rows. Start again from the lock."""
+
+
+class Work(NamedTuple):
+    cells: int
+    cells_with_records: int
+    every_slot_left: bool
 
 
 class LinkLedger:
@@ -100,12 +107,22 @@ class CraneLedger(LinkLedger):
             self.announce()
         return moved
 
-    def work_since_arming(self, cells: Collection[tuple[int, int]]) -> tuple[int, int]:
-        """Return how many of `cells` have a record, and how many lifts there were anywhere."""
+    def work_since_order(self) -> Work:
+        """Sum up the records that the command's sender had not seen."""
         assert self.command is not None
-        rows = list(TaskRecord.objects.filter(command_id=self.command.pk).values_list("section", "cell", "action"))
-        touched = {(section, cell) for section, cell, _ in rows}.intersection(cells)
-        return len(touched), sum(action == Action.LIFT for *_, action in rows)
+        slots = Counter((section, cell) for section, cell, _ in self.command.slots)
+        records = self.crane.task_records.filter(sequence__gt=self.command.after_sequence)
+        rows = list(records.values_list("section", "cell", "action"))
+        leaves = Counter((section, cell) for section, cell, action in rows if action == Action.LEAVE)
+        return Work(
+            cells=len(slots),
+            cells_with_records=len(slots.keys() & {(section, cell) for section, cell, _ in rows}),
+            every_slot_left=slots <= leaves,
+        )
+
+    def lifts_since_arming(self) -> int:
+        assert self.command is not None
+        return TaskRecord.objects.filter(command_id=self.command.pk, action=Action.LIFT).count()
 
     def move_counter(self, number: int, counter_break: Break | None) -> None:
         with transaction.atomic():
@@ -137,7 +154,7 @@ class CraneLedger(LinkLedger):
                 self._event(EventKind.CLOCK, describe_clock(timing.offset_seconds))
         link.last_sequence += 1
         link.counter, link.last_record, link.last_record_time = offer.number, last_record, last_time
-        link.clock_offset_seconds, link.ready = timing.offset_seconds, False
+        link.clock_offset_seconds = timing.offset_seconds
 
     def _note_break(self, counter_break: Break | None) -> None:
         if counter_break is None:

@@ -100,7 +100,7 @@ class Command(models.Model):
     state = models.CharField(max_length=10, choices=CommandState, default=CommandState.PENDING)
     holds_crane = models.BooleanField(default=True)
     deadline = models.DateTimeField(help_text="In real time. The bridge never begins it after this.")
-    after_sequence = models.BigIntegerField(help_text="The last record that its sender knew of. A newer one voids it.")
+    after_sequence = models.BigIntegerField(help_text="The last record that its sender knew of.")
     note = models.TextField(blank=True, help_text="Why it was not sent, is in doubt, or counts as delivered.")
 
     status_before = models.IntegerField(null=True)

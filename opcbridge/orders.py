@@ -16,7 +16,10 @@ TIME_TO_BEGIN = timedelta(seconds=10)
 
 
 def order_program(crane: Crane, slots: Sequence[Sequence[int]], after_sequence: int) -> Command:
-    """Record the intent to send. The bridge hears of it when the transaction commits."""
+    """Record the intent to send. The bridge hears of it when the transaction commits.
+
+    It comes back unsent if a record after `after_sequence` shows work at one of its cells.
+    """
     command = Command.objects.create(
         crane=crane, slots=slots, after_sequence=after_sequence, deadline=Now() + TIME_TO_BEGIN
     )

@@ -8,28 +8,38 @@ from typing import Any
 from mes import clock
 from opcbridge.access import Database, Tags, WriteRefused, good_values, read_good
 from opcbridge.evidence import Evidence, Verdict, judge, status_proves_arrival
-from opcbridge.ledger import CraneLedger
+from opcbridge.ledger import CraneLedger, Work
 from opcbridge.models import OVER, RESTORED_NOTE, Command, CommandState
-from opcbridge.tags import ACKNOWLEDGED, ARRAYS, ENDED, FREE, HOLDS_PROGRAM, OFFERED, STATUS, ScheduleStatus
+from opcbridge.tags import ARRAYS, ENDED, FREE, HOLDS_PROGRAM, OFFERED, STATUS, ScheduleStatus
 
 # Status 1 is written only this soon after the read that showed the PLC free.
 FRESH_SECONDS = 2.0
-# Absence of records is evidence only after a longer silence than an ordinary send waits for.
-QUIET_PERIODS_FOR_EVIDENCE = 4
+# Records that should be there count as absent only after a longer silence than an ordinary send waits for.
+QUIET_PERIODS_FOR_ABSENCE = 6
+CLEARED_AFTER_WORK = "The PLC cleared its status, and its unbroken records show every slot done."
 
 
 @dataclass(frozen=True)
 class Glance:
-    """One poll's view of the PLC. `quiet_periods` is how long nothing has changed, in units of `quiet_seconds`."""
+    """One poll's view of the PLC.
+
+    `quiet_periods` is how long nothing has changed, in units of `quiet_seconds`. `caught_up` says that records keep
+    coming, but are all newer than this status.
+    """
 
     status: int
     status_time: datetime | None
     lift_count: int | None
     quiet_periods: float
+    caught_up: bool
 
     @property
     def drained(self) -> bool:
-        return self.quiet_periods >= 1
+        return self.quiet_periods >= 1 or self.caught_up
+
+    @property
+    def surely_drained(self) -> bool:
+        return self.quiet_periods >= QUIET_PERIODS_FOR_ABSENCE or self.caught_up
 
 
 class Sender:
@@ -46,6 +56,7 @@ class Sender:
         self.settled_at = monotonic() + settle_seconds
         self.status_time_before_write: datetime | None = None
         self.last_judged: object = None
+        self.answered_writes = 0
 
     async def step(self, glance: Glance, array_lengths: list[int] | None) -> None:
         """Move the crane's command on as far as this glance allows. No lengths means unusable arrays."""
@@ -54,7 +65,7 @@ class Sender:
             return
         if command.state in OVER:
             # A PLC may go on with a program that a person closed, and those records are still the program's.
-            if glance.drained and glance.status in FREE:
+            if glance.status in FREE and await self._is_collected(command, glance):
                 await self._move(CommandState(command.state), holds_crane=False)
         elif command.note == RESTORED_NOTE:
             # Whatever the PLC shows may belong to a program that was sent after the backup.
@@ -68,15 +79,24 @@ class Sender:
         elif command.plc_status is None:
             await self._decide(command, glance)
         else:
-            await self._follow(command, glance.status)
+            await self._follow(command, glance)
 
     @property
     def _settled(self) -> bool:
         return self.monotonic() >= self.settled_at
 
+    async def _is_collected(self, command: Command, glance: Glance) -> bool:
+        """A PLC may be slow to offer its last records, and they must not pass for the next program's."""
+        if glance.surely_drained or not glance.drained:
+            return glance.drained
+        return command.plc_status == ScheduleStatus.REJECTED or (await self._work()).every_slot_left
+
+    async def _work(self) -> Work:
+        return await self.database(self.ledger.work_since_order)
+
     async def _send(self, command: Command, glance: Glance, lengths: list[int]) -> None:
-        if command.after_sequence != self.ledger.link.last_sequence:
-            return await self._give_up("The crane reported other work first.")
+        if command.after_sequence != self.ledger.link.last_sequence and (await self._work()).cells_with_records:
+            return await self._give_up("The crane reported work at its cells first.")
         if len(command.slots) > min(lengths):
             return await self._give_up(f"It has {len(command.slots)} slots, and the PLC {min(lengths)}.")
         if not await self._move(CommandState.WRITING):
@@ -90,23 +110,23 @@ class Sender:
         except WriteRefused as refusal:
             return await self._give_up(f"The PLC refused its arrays: {refusal}.")
 
-        names = (STATUS, OFFERED, ACKNOWLEDGED, *ARRAYS)
+        names = (STATUS, *ARRAYS)
         read_back = await self.tags.read(names)
         read_at = self.monotonic()
-        status, offered, acknowledged, *held = good_values(names, read_back)
+        status, *held = good_values(names, read_back)
         if [list(values) for values in held] != arrays:
             return await self._give_up("Its arrays read back wrong.")
-        if status != glance.status or not offered == acknowledged == self.ledger.link.counter:
-            return await self._give_up("The PLC's state changed while its arrays were being written.")
+        if status != glance.status:
+            return await self._give_up("The PLC's status changed while its arrays were being written.")
         armed = {"status_before": status, "lift_count_before": glance.lift_count, "counter_broke": False}
         if not await self._move(CommandState.ARMED, **armed):
             return None
         if self.monotonic() - read_at > FRESH_SECONDS:
             return await self._give_up("The database was too slow to record the intent to send.")
         steady_time = glance.status_time if glance.status_time == read_back[0].source_time else None
-        return await self._write_status(steady_time)
+        return await self._write_status(status, steady_time)
 
-    async def _write_status(self, steady_time: datetime | None) -> None:
+    async def _write_status(self, status_before: int, steady_time: datetime | None) -> None:
         self.settled_at = self.monotonic() + self.settle_seconds
         try:
             await self.tags.write(STATUS, ScheduleStatus.UPDATED.value, "Int16")
@@ -114,12 +134,18 @@ class Sender:
             # Like an answer that never came, this is left to the evidence.
             return
         self.status_time_before_write = steady_time
+        self.answered_writes += 1
+        # At once, before a quick PLC has passed through to the status that it showed before.
+        (status,) = await read_good(self.tags, [STATUS])
+        command = self.ledger.command
+        if command and command.state == CommandState.ARMED and status_proves_arrival(status_before, status):
+            await self._show(command, status)
 
     async def _decide(self, command: Command, glance: Glance) -> None:
         assert command.status_before is not None
         if status_proves_arrival(command.status_before, glance.status):
             return await self._show(command, glance.status, note="")
-        patient = self._settled and glance.quiet_periods >= QUIET_PERIODS_FOR_EVIDENCE
+        patient = self._settled and glance.quiet_periods >= QUIET_PERIODS_FOR_ABSENCE
         situation = (command.pk, glance.status, self.ledger.link.last_sequence, command.counter_broke, patient)
         if not glance.drained or situation == self.last_judged:
             return None
@@ -139,8 +165,7 @@ class Sender:
     async def _gather(self, command: Command, glance: Glance) -> Evidence | None:
         """Return None if the PLC has moved on since the glance."""
         assert command.status_before is not None
-        cells = {(section, cell) for section, cell, _ in command.slots}
-        touched, lifts = await self.database(self.ledger.work_since_arming, cells)
+        work, lifts = await self._work(), await self.database(self.ledger.lifts_since_arming)
         held = [list(values) for values in await read_good(self.tags, ARRAYS)]
         again = await self.tags.read([STATUS, OFFERED])
         if good_values([STATUS, OFFERED], again) != [glance.status, self.ledger.link.counter]:
@@ -151,28 +176,35 @@ class Sender:
         return Evidence(
             status_before=command.status_before,
             status_now=glance.status,
-            cells_in_program=len(cells),
-            cells_with_records=touched,
+            cells_in_program=work.cells,
+            cells_with_records=work.cells_with_records,
             lifts_recorded=lifts,
             lifts_counted=counted,
             counter_broke=command.counter_broke,
             arrays_intact=held == _arrays(command, [len(values) for values in held]),
             # A timestamp that stood still before the write and stands still after it was moved by a change.
             status_rewritten=before is not None and before != glance.status_time == again[0].source_time,
+            answered_writes=self.answered_writes,
         )
 
-    async def _follow(self, command: Command, status: int) -> None:
+    async def _follow(self, command: Command, glance: Glance) -> None:
+        status = glance.status
         if command.state == CommandState.DOUBTFUL:
             if status in HOLDS_PROGRAM:
                 await self._show(command, status, note="")
+        elif status == ScheduleStatus.NONE:
+            # Some PLCs clear the status after a 4 that is too brief to see. Their records tell that from a restart.
+            if glance.drained and not command.counter_broke and (await self._work()).every_slot_left:
+                await self._show(command, ScheduleStatus.COMPLETED, note=CLEARED_AFTER_WORK)
+            elif command.counter_broke or glance.surely_drained:
+                await self._move(CommandState.DOUBTFUL, note="The PLC restarted while it held this program.")
         elif status not in HOLDS_PROGRAM | ENDED:
-            cause = "restarted" if status == ScheduleStatus.NONE else f"went to the unknown status {status}"
-            await self._move(CommandState.DOUBTFUL, note=f"The PLC {cause} while it held this program.")
+            await self._move(CommandState.DOUBTFUL, note=f"The PLC went to status {status}, which is not a known one.")
         elif status != command.plc_status:
             await self._show(command, status)
 
     async def _show(self, command: Command, status: int, **fields: Any) -> None:
-        now = clock.now()
+        now, self.answered_writes = clock.now(), 0
         if status == ScheduleStatus.IN_PROGRESS and command.started_at is None:
             fields["started_at"] = now
         state = CommandState.FINISHED if status in ENDED else CommandState.DELIVERED

@@ -119,7 +119,7 @@ class Migration(migrations.Migration):
                 ("deadline", models.DateTimeField(help_text="In real time. The bridge never begins it after this.")),
                 (
                     "after_sequence",
-                    models.BigIntegerField(help_text="The last record that its sender knew of. A newer one voids it."),
+                    models.BigIntegerField(help_text="The last record that its sender knew of."),
                 ),
                 (
                     "note",

@@ -31,7 +31,9 @@ STAGES = {"accepted": "loaded", "started": "in_progress", "completed": "complete
 
 async def bare_loop(endpoint, prefix):
     """Drain a backlog with the bridge's five requests for each record, and no database."""
-    async with Client(endpoint) as client:
+    client = Client(endpoint)
+    client.session_timeout = 60_000
+    async with client:
         index = await client.get_namespace_index("urn:test")
 
         def reader(names):
@@ -43,7 +45,7 @@ async def bare_loop(endpoint, prefix):
             bare = ua.DataValue(ua.Variant(value, kind), StatusCode=None)
             await client.uaclient.write_attributes([ua.NodeId(prefix + name, index)], [bare])
 
-        look, read_record, read_number = reader(WATCHED), reader(RECORD), reader("MSG_NUM_TO_TIMS")
+        look, read_record, read_number = reader(WATCHED), reader(RECORD), reader("MSG_NUM_TO_TIMS MSG_NUM_TO_CRANE")
         while (values := await look())[1].Value.Value != values[2].Value.Value:
             timestamp = (await read_record())[0].Value.Value
             number = (await read_number())[0].Value.Value

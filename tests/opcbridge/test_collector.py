@@ -178,3 +178,35 @@ def test_a_bridge_whose_link_another_has_written_stores_and_acknowledges_nothing
     with pytest.raises(LostOwnership):
         bench.poll()
     assert (bench.stored_serials(), len(bench.plc.buffer)) == ([], 1)
+
+
+def test_an_acknowledgement_that_lands_during_the_next_read_doubles_nothing(plant, make_bench):
+    def land_late(step):
+        if step == "read SCHEDULE_STATUS" and "write MSG_NUM_TO_CRANE" in bench.steps and len(bench.plc.buffer) == 2:
+            bench.plc.write("MSG_NUM_TO_CRANE", 1)
+            bench.plc.scan()
+
+    bench = make_bench(scan_seconds=1)
+    add(bench, 2)
+    bench.spoil("write MSG_NUM_TO_CRANE", "swallowed")
+    bench.after_step = land_late
+    for _ in range(2):
+        bench.plc.scan()
+    for _ in range(2):
+        bench.poll()
+    bench.plc.scan()
+    bench.run()
+
+    assert (bench.stored_serials(), flags()) == ([1, 2], [[], []])
+
+
+def test_one_record_tag_of_poor_quality_is_reported_once(bench):
+    bench.run()
+    bench.after_step = lambda step: setattr(bench, "quality", "Uncertain" if step == "read SCHEDULE_STATUS" else "Good")
+    add(bench)
+    for _ in range(10):
+        bench.poll()
+
+    assert [event.detail for event in LinkEvent.objects.order_by("id")][1:] == [
+        "Gateway up, no good values. TIMESTAMP reads Uncertain."
+    ]

@@ -65,7 +65,10 @@ def assert_sound(bench, programs):
     assert sum(len(plc_programs(bench, program)) for program in programs) == len(truth.programs())
     for program in programs:
         (seen,) = plc_programs(bench, program)
-        assert bench.status(program) == (seen.stage if seen.stage in ("completed", "rejected") else "closed")
+        if seen.stage in ("completed", "rejected"):
+            assert bench.status(program) == seen.stage
+        else:
+            assert bench.status(program) == "closed" or (program.status, seen.executed) == ("completed", seen.slots)
 
 
 def every_mishap(steps):
@@ -105,7 +108,7 @@ def test_a_mishap_at_any_step_of_a_program_after_a_completed_one_needs_no_person
             scenario(*case)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(16))
 def test_random_mishaps_with_wraps_restarts_and_the_repeated_hour(plant, make_bench, seed):
     chance = random.Random(seed)
     bench = make_bench(
@@ -123,9 +126,13 @@ def test_random_mishaps_with_wraps_restarts_and_the_repeated_hour(plant, make_be
         return None
 
     def meanwhile(step):
-        # The protocol cannot survive a restart between the last read of a record and its acknowledgement if a new
-        # record takes the same number in that instant; so the crane does not restart while a record is in hand.
-        in_hand = bench.plc.buffer and step != "commit _keep_house"
+        # No client can notice a restart between its last read and the write that rests on it (docs/commissioning.md).
+        # So the PLC does not restart while a record or a checked program is in hand.
+        checked = step == "commit move_command armed" or bench.steps[-2:] == [
+            "write TASK_ARRAY",
+            "read SCHEDULE_STATUS",
+        ]
+        in_hand = checked or (bench.plc.buffer and step != "commit _keep_house")
         if seed % 2 and not in_hand and not bench.delayed and chance.random() < 0.01:
             bench.plc.restart(keep_buffer=chance.random() < 0.5)
         elif bench.plc.status == 1 and chance.random() < 0.2:

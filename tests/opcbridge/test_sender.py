@@ -204,3 +204,59 @@ def test_status_1_is_not_written_after_a_slow_commit_of_the_intent(bench):
     bench.run(lambda: Command.objects.filter(state="unsent").exists())
 
     assert status_writes(bench) == 0
+
+
+def test_a_plc_that_ends_programs_without_a_trace_is_not_sent_one_for_ever(bench):
+    bench.after_step = lambda step: step == "write SCHEDULE_STATUS" and bench.plc.abandon(status=0)
+    program = bench.send(STEP)
+    bench.run_to(program, "doubtful")
+
+    assert status_writes(bench) == 3
+
+
+def test_a_status_that_changed_and_changed_back_is_never_taken_for_a_lost_write(bench):
+    def clear_at_once(step):
+        if step == "write SCHEDULE_STATUS":
+            bench.plc.abandon(status=0)
+            bench.changed_at = datetime(2026, 6, 2, tzinfo=UTC)
+
+    bench.changed_at, bench.after_step = datetime(2026, 6, 1, tzinfo=UTC), clear_at_once
+    program = bench.send(STEP)
+    bench.run()
+
+    assert (bench.status(program), status_writes(bench)) == ("doubtful", 1)
+
+
+def test_a_plc_that_clears_its_status_after_the_work_needs_no_person(bench):
+    program = bench.send(STEP)
+    bench.run_to(program, "updated")
+    bench.work_through()
+    bench.plc.abandon(status=0)
+    bench.run()
+
+    assert (bench.status(program), program.slots_done) == ("completed", 4)
+
+
+def test_records_that_a_slow_plc_offers_late_still_belong_to_their_program(plant, make_bench):
+    bench = make_bench(scan_seconds=1)
+    first, second = bench.send((1, 1, 1, 0)), bench.send((1, 1, 1, 0))
+    bench.run_to(first, "updated")
+    bench.work_through()
+    while bench.plc.buffer:
+        for _ in range(3):
+            bench.poll()
+        bench.plc.scan()
+    bench.run_to(second, "updated")
+
+    assert (bench.status(first), first.slots_done, second.slots_done) == ("completed", 1, 0)
+
+
+def test_a_crane_that_never_falls_quiet_still_gets_its_program(bench):
+    def sent():
+        bench.plc.add_record(Task(1, 0, 111, 9))
+        return bench.status(program) == "updated"
+
+    program = bench.send(STEP)
+    bench.run(sent, polls=40)
+
+    assert status_writes(bench) == 1
