@@ -16,10 +16,12 @@ from mes import clock
 from mes.access.audit import SYSTEM
 from mes.historian.models import DURATION_FIELDS
 from mes.historian.samples import Reading, load_samples
-from mes.plant.models import Crane, Property
+from mes.plant.models import Crane, Property, Section
 from opcbridge.models import Command, CommandState, Link
 from opcbridge.simulator.history import History, PastProgram, PastRecord
 from opcbridge.tags import ScheduleStatus
+from scheduling.choices import HarvestStatus, PlanKind, PlanStatus
+from scheduling.models import Plan, PlannedHarvest
 
 RECORD_FIELDS = ("action", "section", "cell", "load_type", *DURATION_FIELDS)
 COPY_RECORDS = f"""COPY historian_taskrecord (crane_id, sequence, command_id, time, arrived_at, message_number,
@@ -47,7 +49,36 @@ def store_history(history: History) -> None:
         counter = history.state.cranes[crane.name].message_number
         Link.objects.create(server=crane.server, last_sequence=len(records), counter=counter, contact_at=history.end)
         CraneState.objects.create(crane=crane, traced_sequence=len(records))
+    _store_schedule(history)
     clock.set_clock(history.end, 0)
+
+
+def _store_schedule(history: History) -> None:
+    """The past followed the simulator's own due dates, which to the MES is an outside schedule."""
+    plan = Plan.objects.create(
+        kind=PlanKind.OUTSIDE,
+        status=PlanStatus.SUPERSEDED,
+        author=SYSTEM,
+        reason="The schedule of the simulated past.",
+        created_at=history.start,
+        published_at=history.start,
+        published_by=SYSTEM,
+    )
+    sections = Section.objects.in_bulk(field_name="number")
+    PlannedHarvest.objects.bulk_create(
+        PlannedHarvest(
+            plan=plan,
+            section=sections[program.steps[0]["section"]],
+            task=program.steps[0]["task"],
+            crane_id=program.crane_id,
+            start=program.created_at,
+            end=program.ended_at or program.created_at,
+            status=HarvestStatus.DONE if program.status == ProgramStatus.COMPLETED else HarvestStatus.MISSED,
+            note=program.note,
+            program=program,
+        )
+        for program in Program.objects.all()
+    )
 
 
 def _store_program(crane: Crane, past: PastProgram) -> Delivery:

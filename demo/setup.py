@@ -18,6 +18,8 @@ from mes.runtime.children import Child, kill_marked
 from mes.runtime.database import running_database
 from mes.runtime.folder import DataFolder
 from opcbridge.simulator.history import simulate_history
+from reports.rollups.repair import rebuild_rollups
+from scheduling.state.refresh import rebuild as rebuild_section_state
 
 HISTORY_DAYS = 60
 REJECT_RATE = 0.03
@@ -55,7 +57,9 @@ class DemoPlant:
         clock.set_clock(history.start, 0)
         import_plant(plant.model_copy(update={"opening_states": history.opening_states}), self.files, SYSTEM)
         store_history(history)
+        rebuild_section_state()
         build_history(history.start)
+        rebuild_rollups()
 
     def simulator(self) -> Child:
         options = ["--seed", str(self.seed), "--set", f"reject_rate={REJECT_RATE}", "--state", str(self.state_file)]

@@ -27,7 +27,7 @@ from scheduling.models import PlannedHarvest
 
 start = datetime.fromisoformat("{start}")
 end = Link.objects.aggregate(at=Min("contact_at"))["at"] - timedelta(minutes=10)
-harvests = PlannedHarvest.objects.filter(program__status="completed").order_by("plan")
+harvests = PlannedHarvest.objects.filter(program__status="completed", plan__kind="solved").order_by("plan")
 records = TaskRecord.objects.filter(time__gte=start).order_by("sequence")
 print(json.dumps({{
     "source": mes.__file__,
