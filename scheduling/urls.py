@@ -1,3 +1,28 @@
-from django.urls import URLPattern
+from django.urls import path
 
-urlpatterns: list[URLPattern] = []
+from scheduling.pages import availability, correcting, moving, schedule, sections
+
+urlpatterns = [
+    path("schedule/", schedule.schedule, name="schedule"),
+    path("schedule/replan/", schedule.replan, name="replan"),
+    path("schedule/what-if/", schedule.what_if, name="what-if"),
+    path("schedule/versions/", schedule.versions, name="plan-versions"),
+    path("schedule/versions/<int:pk>/", schedule.version, name="plan"),
+    path("schedule/versions/<int:pk>/compare/", schedule.compare, name="plan-compare"),
+    path("schedule/versions/<int:pk>/publish/", schedule.publish, name="plan-publish"),
+    path("schedule/versions/<int:pk>/cancel/", schedule.cancel, name="plan-cancel"),
+    path("schedule/harvests/<int:pk>/", moving.harvest, name="harvest"),
+    path("schedule/harvests/<int:pk>/pin/", moving.pin, name="harvest-pin"),
+    path("schedule/pins/<int:pk>/remove/", moving.unpin, name="unpin"),
+    path("calendars/pauses/", availability.pauses, name="pauses"),
+    path("calendars/pauses/new/", availability.new_pause, name="pause-new"),
+    path("calendars/pauses/<int:pk>/remove/", availability.remove_pause, name="pause-remove"),
+    path("calendars/breakdowns/new/", availability.new_failure, name="failure-new"),
+    path("calendars/breakdowns/<int:pk>/mend/", availability.mend, name="failure-mend"),
+    path("sections/", sections.sections, name="sections"),
+    path("sections/correct/", correcting.correct, name="section-correct"),
+    path("sections/<int:number>/", sections.section, name="section"),
+    path("sections/<int:number>/take-out/", sections.take_out, name="section-out"),
+    path("sections/outages/<int:pk>/loading/", sections.ask_for_loading, name="section-loading"),
+    path("sections/outages/<int:pk>/return/", sections.bring_back, name="section-return"),
+]

@@ -1,0 +1,1 @@
+"""The planner's pages: sections, the master schedule, pauses and breakdowns."""

@@ -1,0 +1,76 @@
+"""Corrections in bulk: type, preview, save."""
+
+from django.contrib import messages
+from django.core.paginator import Paginator
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect, render
+from django.utils.translation import gettext as _
+from django.utils.translation import ngettext
+
+from mes import clock
+from mes.access.models import Role
+from mes.access.permissions import role_required
+from mes.errors import Conflict, Refused
+from scheduling.pages.forms import CorrectionForm, EntryForm, SectionFilterForm
+from scheduling.pages.sections import chosen_states
+from scheduling.state.corrections import Entry, correct_sections, entry_problem
+from scheduling.state.sections import SectionState, section_states
+
+# A form of more rows is slow to draw, and nears the limit on a request's fields.
+ROWS_PER_PAGE = 48
+
+Row = tuple[SectionState, EntryForm]
+
+
+@role_required(Role.PLANNER)
+def correct(request: HttpRequest) -> HttpResponse:
+    posted, read_at = request.POST or None, clock.now().isoformat()
+    filters = SectionFilterForm(request.GET)
+    page = Paginator(chosen_states(filters), ROWS_PER_PAGE).get_page(request.GET.get("page"))
+    states = list(page)
+    if posted:
+        # The filter may match other sections by now; what was typed counts.
+        shown = SectionFilterForm({"sections": posted.get("shown")})
+        states = section_states(shown.cleaned_data["sections"]) if shown.is_valid() else []
+    rows = [(state, EntryForm(posted, state.number)) for state in states]
+    form = CorrectionForm(posted and posted.copy(), initial={"read_at": read_at})
+    if all(state.rules.refining for state in states):
+        del form.fields["pull"]
+    context = {"title": _("Correct sections"), "filters": filters, "page": page, "rows": rows, "form": form}
+    if form.is_valid() and "edit" not in request.POST and (entries := _entries(rows, form)):
+        given, saving = form.cleaned_data, "save" in request.POST
+        try:
+            changes = correct_sections(
+                entries, request.user.get_username(), given["reason"], preview=not saving, read_at=given["read_at"]
+            )
+        except Refused as refusal:
+            form.add_error(None, str(refusal))
+            if isinstance(refusal, Conflict):
+                # The page that says so shows the state as it is now.
+                form.data["read_at"] = read_at  # type: ignore[index]
+        else:
+            if not saving:
+                return render(request, "scheduling/correct_preview.html", context | {"changes": changes})
+            count = sum(change.changed for change in changes)
+            done = ngettext("%(count)d section is corrected.", "%(count)d sections are corrected.", count)
+            messages.success(request, done % {"count": count})
+            return redirect("section", states[0].number) if len(states) == 1 else redirect("sections")
+    return render(request, "scheduling/correct.html", context)
+
+
+def _entries(rows: list[Row], form: CorrectionForm) -> list[Entry]:
+    """Return an entry for each row that was filled in, or none at all after putting errors on the forms."""
+    entries = []
+    scope = {"cells": form.cleaned_data["cells"], "pull": form.cleaned_data.get("pull", 0)}
+    for state, row in rows:
+        if row.is_valid() and row.has_changed():
+            figures = {name: value for name, value in row.cleaned_data.items() if name != "confirm"}
+            entries.append(Entry(state.number, **figures, **scope))
+            if problem := entry_problem(entries[-1], state):
+                row.add_error(None, f"{problem[0].upper()}{problem[1:]}.")
+    if wrong := [str(state.number) for state, row in rows if row.errors]:
+        form.add_error(None, _("Nothing is saved. See the row of section %(list)s.") % {"list": ", ".join(wrong)})
+        return []
+    if not entries:
+        form.add_error(None, _("Type a figure for at least one section, or tick one as right."))
+    return entries
