@@ -1,15 +1,20 @@
 """What every API route shares: paging, and the answer to a refusal."""
 
+import logging
 from typing import Any
 
+from django.db import DataError
 from rest_framework import status
 from rest_framework.pagination import CursorPagination
+from rest_framework.permissions import SAFE_METHODS
 from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.serializers import BaseSerializer, CharField, Serializer
 from rest_framework.views import exception_handler
 
 from mes.errors import Conflict, Refused
+
+logger = logging.getLogger(__name__)
 
 
 class Pagination(CursorPagination):
@@ -29,6 +34,16 @@ def handle_exception(error: Exception, context: dict[str, Any]) -> Response | No
     if isinstance(error, Refused):
         code = status.HTTP_409_CONFLICT if isinstance(error, Conflict) else status.HTTP_400_BAD_REQUEST
         return Response({"detail": str(error)}, status=code)
+    if (
+        isinstance(error, DataError | OverflowError)
+        and context["request"].method in SAFE_METHODS
+        and context["request"].GET
+    ):
+        # A filter can be well formed and still mean nothing to PostgreSQL, as an offset of 23 hours does.
+        logger.warning("A filter of %s was out of range: %s", context["request"].path, error)
+        return Response(
+            {"detail": "A time or number in the query is out of range."}, status=status.HTTP_400_BAD_REQUEST
+        )
     return exception_handler(error, context)
 
 

@@ -1,0 +1,62 @@
+"""The API as a whole: its document is valid, viewers cannot write, and no input causes a server error."""
+
+import re
+import subprocess
+import sys
+from io import StringIO
+from pathlib import Path
+
+import pytest
+from django.core.management import call_command
+
+from mes import clock
+from mes.access.tokens import issue_token
+from scheduling.state.corrections import Entry, correct_sections
+from tests.upgrades.surface import openapi
+
+EXAMPLES = 5
+
+
+def test_the_openapi_document_is_valid_and_leaves_nothing_untyped(db):
+    output = StringIO()
+    call_command("spectacular", "--validate", "--fail-on-warn", stdout=output)
+    assert "/api/v1/programs/{id}/dispatch/" in output.getvalue()
+
+
+def test_a_viewer_gets_403_for_every_write_and_a_stranger_401_for_everything(api, client, plant):
+    viewer = api("viewer")
+    for path, operations in openapi()["paths"].items():
+        url = re.sub(r"\{\w+\}", "1", path)
+        for method in operations:
+            assert getattr(client, method)(url).status_code == 401, (method, path)
+            if method != "get":
+                assert getattr(viewer, method)(url).status_code == 403, (method, path)
+
+
+def test_a_filter_that_the_database_cannot_read_is_refused(api, plant):
+    assert api().get("/api/v1/task-records/", {"since": "2026-07-31T00:46:59+23:20"}).status_code == 400
+
+
+@pytest.mark.fuzzing
+@pytest.mark.processes
+def test_schemathesis_finds_no_server_error(live_server, bench, tmp_path):
+    correct_sections([Entry(1, crop=1, crop_started=clock.now())], "test", "To begin with.")
+    bench.send((1, 1, 2, 9))
+    bench.run(crane_works=True)
+    token = issue_token("fuzzer", "admin", "test")
+    command = [Path(sys.executable).with_name("schemathesis"), "run", f"{live_server}/api/v1/schema/?format=json"]
+    options = [
+        "--checks=not_a_server_error",
+        "--phases=fuzzing",
+        "--mode=all",
+        f"--max-examples={EXAMPLES}",
+        "--seed=1",
+    ]
+    # These could end the fuzzer's own access, and with it the test's meaning.
+    options += [r"--exclude-path-regex=/(users|tokens)/\{", "--suppress-health-check=all", "--warnings=off"]
+    done = subprocess.run(
+        [*command, *options, f"--header=Authorization: Token {token}"], cwd=tmp_path, capture_output=True, text=True
+    )
+
+    assert done.returncode == 0, done.stdout[-8000:]
+    assert int(re.search(r"Tested: (\d+)", done.stdout)[1]) > 100
