@@ -15,7 +15,7 @@ from mes.runtime.folder import private_file
 FORMAT = 1
 MANIFEST = "manifest.json"
 # What is saved of the data folder. The rest is the database itself, logs, and files that a start makes anew.
-SAVED_PATHS = ("secret-key", "certificates")
+SAVED_PATHS = ("secret-key", "certificates", "credentials")
 
 
 class Table(BaseModel):
