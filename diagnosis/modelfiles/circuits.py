@@ -10,6 +10,8 @@ Entry = tuple[str, dict[str, Any]]
 FLOW_M3H_PER_CELL, VOLTS_PER_CELL = 1.8, 0.3
 # A section alarms later than its circuit, so that the alarm that inhibits it is there first.
 CIRCUIT_DELAY_SECONDS, SECTION_DELAY_SECONDS = 30, 120
+# That alarm also stays until the slowest section has followed the circuit back, which electrolyte does slowly.
+CLEAR_DELAY_SECONDS = {"current_ka": 30, "return_flow_m3h": 600, "return_temperature_c": 600}
 DEADBAND_SHARE, LOOP_SATURATES = 0.2, 0.2
 # With these linked, the circuit gets the whole process model; with only its current, the rectifier's.
 ELECTROLYTE = ("flow_m3h", "temperature_c", "level_pct")
@@ -127,6 +129,7 @@ def _alarms(equipment: str, name: str, gauge: Gauge, limits: dict[str, float], d
                 test: limits[direction],
                 "deadband": float(f"{DEADBAND_SHARE * abs(limits[direction] - limits['normal']):.3g}"),
                 "delay_seconds": delay_seconds,
+                "clear_delay_seconds": CLEAR_DELAY_SECONDS.get(name, 0) if function == "production" else 0,
             }
             yield direction, alarm
 

@@ -39,8 +39,9 @@ FAULTS = {
     "flow_sensor_low": ("flow_m3h spurious low", "circulation"),
     "temperature_sensor_low": ("return_temperature_c spurious low", "production"),
 }
-FAULT_AT, HOURS = START + timedelta(minutes=30), 5
-# The ranking is read this long after the first alarm, and again at the end of the run.
+FAULT_AT, HOURS, RECOVERY_HOURS = START + timedelta(minutes=30), 5, 5
+MENDED_AT = FAULT_AT + timedelta(hours=HOURS)
+# The ranking is read this long after the first alarm, and again just before the fault is mended.
 READ_AFTER = timedelta(minutes=10)
 
 
@@ -53,7 +54,7 @@ def engines():
 class Run:
     """A harvest in each aisle, and the faults, by circuit, at random severities."""
 
-    def __init__(self, seed, faults):
+    def __init__(self, seed, faults, recovery_hours=0):
         self.model, self.graph, self.process = engines()
         dice, bench = random.Random(seed), Bench(demo_plant(), seed)
         bench.send(cells(dice.randint(1, 24), 24, 9))
@@ -61,7 +62,11 @@ class Run:
         bench.run(seconds=(FAULT_AT - START).total_seconds())
         for circuit, fault in faults.items():
             bench.plant.circuits[circuit].fail(fault, severity=dice.random())
-        truth, self.end = bench.run(hours=HOURS), FAULT_AT + timedelta(hours=HOURS)
+        truth, self.end = bench.run(hours=HOURS), MENDED_AT + timedelta(hours=recovery_hours)
+        if recovery_hours:
+            for circuit, fault in faults.items():
+                bench.plant.circuits[circuit].mend(fault)
+            truth = bench.run(hours=recovery_hours)
         self.samples = {".".join(signal): truth.changes(*signal) for signal in bench.world.signals}
         self.occurrences = []
         for alarm in self.model.alarms:
@@ -94,12 +99,12 @@ class Run:
         return places
 
     def views(self):
-        """Yield, whenever an alarm comes or goes, the alarms shown to the operator and to maintenance."""
+        """Yield, whenever an alarm comes or goes, the time and the alarms shown to the operator and to maintenance."""
         functions = {alarm.name: alarm.function for alarm in self.model.alarms}
         for now in sorted({time for each in self.occurrences for time in each[1:] if time}):
             active = [ActiveAlarm(o.name, functions[o.name], o.raised) for o in self.known(now) if not o.cleared]
             verdicts = self.graph.assess(active, self.readings(now), now).verdicts
-            yield [[each for each in active if verdicts[each.name][view].state == "shown"] for view in (0, 1)]
+            yield now, *([each for each in active if verdicts[each.name][view].state == "shown"] for view in (0, 1))
 
 
 def measure_ranking(seeds):
@@ -115,18 +120,21 @@ def measure_ranking(seeds):
 
 
 def measure_floods(seeds):
-    """Return for each run that floods: raw alarms, those that the operator ever saw, and its roots (fault, seen)."""
+    """Return for each run that floods: raw alarms, those that the operator ever saw, and its roots (fault, seen).
+
+    The operator watches until the circuit has recovered. Maintenance looks just before the fault is mended.
+    """
     floods = []
     for seed in seeds:
         dice = random.Random(seed)
         faults = {circuit: dice.choice(list(FAULTS)) for circuit in ("circuit-1", "circuit-2")[: 1 + seed % 2]}
-        run = Run(seed, faults)
+        run = Run(seed, faults, RECOVERY_HOURS)
         if not alarm_figures(run.occurrences, START, run.end).floods:
             continue
         views = list(run.views())
-        seen = {(alarm.name, alarm.detected) for operator, _ in views for alarm in operator}
-        lowest = {alarm.function for alarm in views[-1][1]}
-        alarmed = {each.name.partition(".")[0] for each in run.occurrences}
+        seen = {(alarm.name, alarm.detected) for _, operator, _ in views for alarm in operator}
+        lowest = {alarm.function for alarm in [maintenance for now, _, maintenance in views if now < MENDED_AT][-1]}
+        alarmed = {each.name.partition(".")[0] for each in run.known(MENDED_AT)}
         roots = [(f, f"{c}.{FAULTS[f][1]}" in lowest) for c, f in faults.items() if c in alarmed]
         floods.append((len(run.occurrences), len(seen), roots))
     return floods
