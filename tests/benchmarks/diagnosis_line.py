@@ -94,6 +94,7 @@ def measure(seeds):
                     row = {
                         "naive": failed_at_the_start(line, stop, machines) == wanted,
                         "rules": ruled is not None and ruled[:2] == wanted,
+                        "wrong": ruled is not None and ruled[:2] != wanted,
                         "first": named[data][:1] == [wanted],
                         "among": wanted in named[data],
                         "suspects": len(named[data]),
@@ -115,9 +116,11 @@ def main():
     options = parser.parse_args()
     scores = measure(range(options.first_seed, options.first_seed + options.harvests))
     print("Simulated stops. first, among: the consistency-based method's first suspect, and any of them.")
+    print("wrong: the rules name another cause, as against none.")
     print("kept: with gaps, it still names all that it names with full data.")
     for (data, kind), rows in sorted(scores.items(), key=lambda item: (item[0][0], item[0][1].strip())):
-        shares = "  ".join(f"{key} {mean(rows, key):6.1%}" for key in ("naive", "rules", "first", "among", "kept"))
+        keys = ("naive", "rules", "wrong", "first", "among", "kept")
+        shares = "  ".join(f"{key} {mean(rows, key):6.1%}" for key in keys)
         print(f"{data}  {kind:27} {len(rows):5} stops  {shares}  suspects {mean(rows, 'suspects'):.2f}")
 
 

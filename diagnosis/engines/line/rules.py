@@ -56,9 +56,14 @@ def _idleness(line: Line, link: Link, span: Span, window: list[Span], visited: s
 
 
 def _sharing(line: Line, link: Link, span: Span, window: list[Span], visited: set[str]) -> Suspect | None:
-    if not line.timelines[link.far].seconds(span.start, span.end, ("producing",)):
-        return None
+    far, start = line.timelines[link.far], window[0].start
+    seen = far.seconds(span.start, span.end, ("producing",)) > 0
+    unseen = far.seconds(span.start, span.end, ("unknown",)) >= EXPLAINED_SHARE * span.seconds
     for rival in line.rivals(link):
-        if line.timelines[rival].seconds(window[0].start, span.end, ("producing", span.state)):
-            return Suspect(link.far, "shared", window[0].start, span.end, other=rival)
+        timeline = line.timelines[rival]
+        if seen and timeline.seconds(start, span.end, ("producing", span.state)):
+            return Suspect(link.far, "shared", start, span.end, not unseen, rival)
+        # A stopped machine would stop all that it serves, so a rival that works on speaks for one that is not seen.
+        if unseen and timeline.seconds(span.start, span.end, ("producing",)) >= EXPLAINED_SHARE * span.seconds:
+            return Suspect(link.far, "shared", start, span.end, False, rival)
     return None

@@ -73,6 +73,12 @@ def test_a_fault_before_the_buffer_was_last_full_is_no_cause(algorithm):
     assert [(each.station, each.reason, each.other) for each in result.suspects] == [("apm", "shared", "other")]
 
 
+def test_a_rival_that_works_on_speaks_for_a_shared_machine_that_is_not_seen():
+    cause = diagnose(diagnose_by_rules, apm=[(50, None)], other=[(60, 0)]).cause
+    assert (cause.station, cause.reason, cause.other, cause.observed) == ("apm", "shared", "other", False)
+    assert diagnose(diagnose_by_rules, apm=[(50, None)], other=[(60, 0), (101, 8)]).cause is None
+
+
 def test_with_nothing_seen_rules_say_unobserved_and_consistency_says_what_could_be():
     assert diagnose(diagnose_by_rules).cause is None
     assert suspects(diagnose_by_consistency) == [("apm", "slow")]

@@ -28,6 +28,7 @@ def test_both_methods_name_the_cause_of_simulated_stops_with_few_suspects(stops)
 
 def test_missing_data_widens_the_answer_and_never_makes_it_wrong(stops):
     rows = stops["gaps", "all"]
+    assert mean(rows, "rules") >= 0.9
     assert mean(rows, "kept") == mean(rows, "among") == 1
     assert mean(rows, "suspects") > mean(stops["full", "all"], "suspects")
 
@@ -42,6 +43,14 @@ def test_in_simulated_floods_the_operator_sees_few_alarms_and_maintenance_every_
     assert len(floods) >= 6
     assert sum(seen for _, seen, _ in floods) <= 0.1 * sum(raw for raw, _, _ in floods)
     assert all(shown for _, _, roots in floods for _, shown in roots)
+
+
+@pytest.mark.parametrize("fault", ["boiler_down", "makeup_lost", "rectifier_trip"])
+def test_the_operator_sees_no_section_alarm_while_a_circuit_recovers(fault):
+    run = diagnosis_process.Run(0, {"circuit-1": fault}, diagnosis_process.RECOVERY_HOURS)
+    mended = [each for each in run.occurrences if each.cleared and each.cleared >= diagnosis_process.MENDED_AT]
+    assert sum(each.name.startswith("section") for each in mended) >= 20
+    assert all(each.name.startswith("circuit") for _, operator, _ in run.views() for each in operator)
 
 
 def test_in_a_burst_everything_hidden_leads_to_something_shown():
