@@ -159,14 +159,25 @@ class _Explainer:
             return obstacle.why
         if turn == 0 and ideal < live.time(section["available_from"]):
             return "the section has another program first, or its last one was just rejected"
-        if section["published"][turn : turn + 1] == [entry["start"]]:
+        return self._trade_off(section, turn, ideal - start)
+
+    def _trade_off(self, section: Entry, turn: int, shift: timedelta) -> str:
+        """The ideal time is free, so name what moving there by `shift` would cost."""
+        live, own = self.live, self.by_section[section["id"]]
+        later_turns = range(turn + 1, len(own))
+        if section["published"][turn : turn + 1] == [own[turn]["start"]]:
             return "it keeps its published time"
         for later in own[turn + 1 :]:
-            if obstacle := self.obstacle(later, live.time(later["start"]) + (ideal - start)):
+            if obstacle := self.obstacle(later, live.time(later["start"]) + shift):
                 return f"a later harvest would otherwise fall when {obstacle.why}"
-        if start < ideal and any(self._anodes_spent(section, later) for later in range(turn + 1, len(own))):
+        if shift > timedelta() and any(self._anodes_spent(section, later) for later in later_turns):
             return "it saves anode life for a later crop"
-        return "no single obstacle; the search found no cheaper fit with the other harvests"
+        for entry, published in list(zip(own, section["published"], strict=False))[turn:]:
+            if abs(entry["start"] + shift / MINUTE - published) > abs(entry["start"] - published):
+                subject = "it" if entry is own[turn] else "a later harvest"
+                when = time_name(live.time(published), live.plant.zone)
+                return f"{subject} stays nearer to its published time, {when}"
+        return "its ideal time is free, and the search ended before moving it there"
 
     def obstacle(self, entry: Entry, start: datetime) -> _Obstacle | None:
         live, end = self.live, start + timedelta(minutes=entry["end"] - entry["start"])

@@ -10,11 +10,15 @@ from cranes.choices import IN_FLIGHT, UNFINISHED, ProgramStatus, Trigger
 from cranes.models import Delivery, Program
 from cranes.queue import in_order
 from cranes.steps import Step
+from mes import clock
 from mes.plant.models import Plant
+from scheduling.models import PlannedHarvest
 from scheduling.planning.fleet import Fleet
 
 # However late a running program is, it is not taken to end sooner than this.
 LEAST_REMAINING = timedelta(minutes=10)
+# A crane that never reports again must not hold its section for ever. By now, blanks that it left have grown a crop.
+LONGEST_WAIT_FOR_RECORDS = timedelta(days=5)
 
 
 @dataclass(frozen=True)
@@ -26,9 +30,9 @@ class Commitment:
 
 
 def open_programs() -> list[Program]:
-    """The unfinished programs, and completed ones whose records are still coming in."""
+    """The unfinished programs, and ended ones whose records are still coming in."""
     collecting = Exists(Delivery.objects.filter(program=OuterRef("pk"), settled=False))
-    wanted = Q(status__in=UNFINISHED) | Q(collecting, status=ProgramStatus.COMPLETED)
+    wanted = Q(status__in=UNFINISHED) | Q(collecting, ended_at__gt=clock.now() - LONGEST_WAIT_FOR_RECORDS)
     return list(Program.objects.filter(wanted).select_related("crane").order_by("id"))
 
 
@@ -39,6 +43,17 @@ def sections_of(program: Program) -> set[int]:
 def is_under_way(program: Program) -> bool:
     """It has begun to be sent, or a person has sent it."""
     return program.status != ProgramStatus.HELD and (not program.editable or bool(program.sent_by))
+
+
+def is_suspended(program: Program) -> bool:
+    """Of a plan's program: publishing has taken its trigger away, until the release moves or cancels it."""
+    return program.trigger == Trigger.MANUAL and program.status in UNFINISHED and not is_under_way(program)
+
+
+def start_of(harvest: PlannedHarvest) -> datetime:
+    """A person may have moved its program."""
+    program = harvest.program
+    return program.planned_start if program and program.planned_start and not is_suspended(program) else harvest.start
 
 
 def is_late(start: datetime, now: datetime, plant: Plant) -> bool:

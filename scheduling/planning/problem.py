@@ -15,7 +15,7 @@ from mes.plant.models import Equipment, Plant
 from scheduling.choices import HarvestStatus
 from scheduling.models import Pin, Plan
 from scheduling.planning.closures import Closure, closures_of, without
-from scheduling.planning.commitments import commitments, open_programs, sections_of
+from scheduling.planning.commitments import commitments, open_programs, sections_of, start_of
 from scheduling.planning.fleet import Fleet, Mode
 from scheduling.planning.scenarios import Scenario
 from scheduling.planning.units import Unit, unit_at, unit_name
@@ -230,5 +230,4 @@ class LiveProblem:
     def _published(self, unit: Unit) -> list[datetime]:
         """A missed harvest counts while its crop still stands, or the later starts would fall to the wrong crops."""
         own = (each for each in self._in_force if (each.section_id, each.pull) == (unit.state.section.pk, unit.pull))
-        starts = ((each.program and each.program.planned_start) or each.start for each in own)
-        return [start for start in starts if self._is_for_a_later_crop(start, unit)]
+        return [start for start in map(start_of, own) if self._is_for_a_later_crop(start, unit)]

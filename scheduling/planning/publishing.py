@@ -5,10 +5,10 @@ from datetime import datetime
 from typing import Any
 
 from django.db import transaction
+from django.db.transaction import on_commit
 
-from cranes.choices import UNFINISHED, ProgramStatus
+from cranes.choices import UNFINISHED, ProgramStatus, Trigger
 from cranes.models import Program
-from cranes.programs import cancel_program, reschedule_program
 from cranes.queue import lock_crane
 from mes import clock
 from mes.access.audit import audit
@@ -18,9 +18,9 @@ from scheduling.choices import HarvestStatus, PlanKind, PlanStatus
 from scheduling.locks import lock_schedule
 from scheduling.models import Plan, PlannedHarvest, published_plan
 from scheduling.planning.closures import time_name
-from scheduling.planning.commitments import is_committed, is_late, open_programs
+from scheduling.planning.commitments import is_committed, is_late
 from scheduling.planning.problem import LiveProblem
-from scheduling.planning.release import release_programs
+from scheduling.planning.release import release_at_once
 from scheduling.planning.units import unit_name
 from scheduling.state.meter import HOUR
 from scheduling.state.refresh import refresh
@@ -40,7 +40,10 @@ def premises_of(live: LiveProblem) -> dict[str, Any]:
 
 @transaction.atomic
 def publish_plan(plan: Plan, author: str) -> None:
-    """Raises Conflict for a stale draft. Publishing the plan in force again changes nothing."""
+    """Raises Conflict for a stale draft. Publishing the plan in force again changes nothing.
+
+    The programs are written once the transaction commits, or by the sweep if that is cut short.
+    """
     lock_schedule()
     plan.refresh_from_db()
     if plan.status == PlanStatus.PUBLISHED:
@@ -49,17 +52,14 @@ def publish_plan(plan: Plan, author: str) -> None:
         raise Conflict(f"Plan {plan.pk} is a what-if; make its suppositions real, and plan again.")
     if plan.status != PlanStatus.DRAFT:
         raise Conflict(f"Plan {plan.pk} is {plan.status}; only a draft can be published.")
-    # No program can be sent or finished while the two plans change places.
-    for crane in Crane.objects.order_by("id"):
-        lock_crane(crane)
     plant, old = the_plant(), published_plan()
-    refresh(plant)
-    states = {state.number: state for state in section_states()}
-    harvests = list(plan.harvests.select_related("section", "program"))
     if old and plan.kind == PlanKind.SOLVED and old.pk != plan.based_on_id:
         raise Conflict(f"Plan {plan.pk} is stale: {old} has been published since it was made. Plan again.")
+    refresh(plant)
+    states = {state.number: state for state in section_states()}
+    harvests = list(plan.harvests.select_related("section"))
     if old:
-        _take_over_programs(old, plan, harvests, states, plant, author)
+        _take_over_programs(old, plan, harvests, states, plant)
     if problem := _staleness(plan, harvests, states, plant):
         raise Conflict(f"Plan {plan.pk} is stale: {problem}. Plan again.")
     replaced = Plan.objects.filter(status__in=(PlanStatus.PUBLISHED, PlanStatus.DRAFT)).exclude(pk=plan.pk)
@@ -69,19 +69,25 @@ def publish_plan(plan: Plan, author: str) -> None:
     plan.status, plan.published_at, plan.published_by = PlanStatus.PUBLISHED, clock.now(), author
     plan.save(update_fields=["status", "published_at", "published_by"])
     audit(author, "publish", plan, plan.reason)
-    release_programs(plan, plant, open_programs(), states)
+    on_commit(release_at_once, robust=True)
 
 
 def _take_over_programs(
-    old: Plan, new: Plan, harvests: list[PlannedHarvest], states: dict[int, SectionState], plant: Plant, author: str
+    old: Plan, new: Plan, harvests: list[PlannedHarvest], states: dict[int, SectionState], plant: Plant
 ) -> None:
-    """Hand each of the old plan's programs to the same crop's harvest in the new one, or else cancel it."""
+    """Hand each of the old plan's programs to the same crop's harvest in the new one, and suspend those that differ.
+
+    Dispatch waits from here to the commit, so the writes are few, however large the plant.
+    """
+    for crane in Crane.objects.order_by("id"):
+        lock_crane(crane)
     now, carried = clock.now(), {harvest.program_id for harvest in harvests}
+    heirs, outdated = [], []
     waiting = defaultdict(list)
     for harvest in harvests:
         if harvest.program_id is None and harvest.status == HarvestStatus.PLANNED:
             waiting[harvest.section_id, harvest.pull].append(harvest)
-    for former in old.harvests.exclude(program=None).select_related("section", "program__crane"):
+    for former in old.harvests.exclude(program=None).select_related("section", "program"):
         program, own = former.program, waiting[former.section_id, former.pull]
         assert program is not None
         done_since = program.status == ProgramStatus.COMPLETED and former.pk in new.premises.get("pending", ())
@@ -96,14 +102,17 @@ def _take_over_programs(
             ):
                 _adopt(own.pop(0), former, program)
         elif own and program.editable and own[0].crane_id == program.crane_id:
-            harvest = own.pop(0)
-            harvest.program = program
-            harvest.save(update_fields=["program"])
-            same = (program.planned_start, program.planned_end) == (harvest.start, harvest.end)
-            if not same or program.status == ProgramStatus.HELD:
-                reschedule_program(program, harvest.start, harvest.end, author)
+            heir = own.pop(0)
+            heir.program = program
+            heirs.append(heir)
+            written = (ProgramStatus.CREATED, heir.start, heir.end, heir.task, heir.cells)
+            if (program.status, program.planned_start, program.planned_end, former.task, former.cells) != written:
+                outdated.append(program.pk)
         else:
-            cancel_program(program, author, f"Plan {new.pk} replaces it.")
+            outdated.append(program.pk)
+    PlannedHarvest.objects.bulk_update(heirs, ["program"])
+    # Dispatch never starts a program that has no trigger.
+    Program.objects.filter(pk__in=outdated).update(trigger=Trigger.MANUAL)
 
 
 def _adopt(harvest: PlannedHarvest, former: PlannedHarvest, program: Program) -> None:

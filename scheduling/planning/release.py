@@ -1,53 +1,103 @@
 """Gives each section's next harvest a crane program, and withdraws one that the state no longer bears out."""
 
+import logging
 from collections import defaultdict
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
-from django.db import transaction
+from django.db import OperationalError, transaction
 
-from cranes.choices import ENDED, ProgramStatus, Trigger
+from cranes.choices import ENDED, WAITING, ProgramStatus, Trigger
 from cranes.models import Program
-from cranes.programs import cancel_program, create_program
+from cranes.programs import cancel_program, create_program, reschedule_program
 from cranes.queue import lock_program
-from cranes.steps import Slot, steps_of
-from mes import clock
+from cranes.steps import Slot, slots_of, steps_of
 from mes.access.audit import SYSTEM
 from mes.errors import Conflict, Refused
-from mes.plant.models import Plant
+from mes.plant.models import Plant, the_plant
 from scheduling.choices import HarvestStatus, PlanKind
-from scheduling.models import Plan, PlannedHarvest
-from scheduling.planning.commitments import is_committed, is_late, is_under_way, sections_of
+from scheduling.locks import owning_schedule
+from scheduling.models import Plan, PlannedHarvest, published_plan
+from scheduling.planning.commitments import (
+    is_committed,
+    is_late,
+    is_suspended,
+    is_under_way,
+    open_programs,
+    sections_of,
+    start_of,
+)
 from scheduling.planning.disruptions import disrupt
-from scheduling.state.sections import Holding, SectionState
+from scheduling.state.events import pull_of, takes_cathodes
+from scheduling.state.meter import HOUR
+from scheduling.state.refresh import refresh
+from scheduling.state.sections import Holding, SectionState, section_states
+
+logger = logging.getLogger(__name__)
 
 # The share of a crop's minimum that it must have by its start. An outside planner is given more rope.
 LEAST_SHARE = {PlanKind.SOLVED.value: 0.9, PlanKind.OUTSIDE.value: 0.5}
 
 
+def release_at_once() -> None:
+    """Spare a new plan the wait for the sweep, unless that is at work already."""
+    with owning_schedule() as held:
+        if held and (plan := published_plan()):
+            plant, programs = the_plant(), open_programs()
+            refresh(plant)
+            release_programs(plan, plant, programs, {state.number: state for state in section_states()})
+
+
 def release_programs(plan: Plan, plant: Plant, programs: list[Program], states: dict[int, SectionState]) -> None:
-    """`programs` are the open ones, read before `states`: whichever is not among them is in the state already."""
+    """`programs` are the open ones, read before `states`: whichever is not among them is in the state already.
+
+    The caller owns the schedule. Each section has its own transaction, so that no crane is locked for long.
+    """
     queues = defaultdict(list)
     for harvest in plan.harvests.filter(status=HarvestStatus.PLANNED).select_related(
         "section", "crane", "program__crane"
     ):
         queues[harvest.section.number].append(harvest)
     own = {harvest.program_id for queue in queues.values() for harvest in queue}
-    now, open_ids = clock.now(), {program.pk for program in programs}
-    foreign = [each for each in programs if each.pk not in own and is_committed(each, plant, now, now)]
-    taken = {number: each for each in foreign for number in sections_of(each)}
+    _cancel_replaced(plan, own - {None})
+    open_ids, foreign = {program.pk for program in programs}, defaultdict(list)
+    for program in (each for each in programs if each.pk not in own):
+        for number in sections_of(program):
+            foreign[number].append(program)
     for number, queue in queues.items():
-        section = _SectionRelease(plan, plant, states.get(number), taken.get(number), open_ids)
-        while queue and section.settle(queue[0]):
-            queue.pop(0)
-        for later in queue[1:]:
-            _withdraw(later, "An earlier harvest of the section comes first.")
-        if not queue:
-            disrupt(f"Section {number} has no planned harvest left.")
+        section = _SectionRelease(plan, plant, states.get(number), foreign[number], open_ids)
+        with _on_its_own(f"section {number}"):
+            while queue and section.settle(queue[0]):
+                queue.pop(0)
+            for later in queue[1:]:
+                _withdraw(later, "An earlier harvest of the section comes first.")
+            if not queue:
+                disrupt(f"Section {number} has no planned harvest left.")
+
+
+@contextmanager
+def _on_its_own(subject: str) -> Iterator[None]:
+    try:
+        with transaction.atomic():
+            yield
+    except OperationalError:
+        raise
+    except Exception:
+        logger.exception("The release of %s failed; the rest goes on", subject)
+
+
+def _cancel_replaced(plan: Plan, own: set[int | None]) -> None:
+    left_over = Program.objects.filter(status__in=WAITING, trigger=Trigger.MANUAL, planned_harvests__isnull=False)
+    for program in left_over.exclude(pk__in=own).select_related("crane").distinct():
+        with _on_its_own(str(program)):
+            lock_program(program)
+            if is_suspended(program):
+                cancel_program(program, plan.published_by, f"Plan {plan.pk} replaces it.")
 
 
 class _SectionRelease:
     def __init__(
-        self, plan: Plan, plant: Plant, state: SectionState | None, foreign: Program | None, open_ids: set[int]
+        self, plan: Plan, plant: Plant, state: SectionState | None, foreign: list[Program], open_ids: set[int]
     ) -> None:
         self.plan, self.plant, self.state, self.foreign, self.open_ids = plan, plant, state, foreign, open_ids
 
@@ -62,10 +112,10 @@ class _SectionRelease:
             return True
         if program and (is_under_way(program) or not program.editable):
             return False
-        if self.foreign:
-            _withdraw(harvest, f"The section is worked by {self.foreign} first.")
-            return False
         state = self.state
+        if state and (rival := next((each for each in self.foreign if self._goes_first(each, harvest, state)), None)):
+            _withdraw(harvest, f"The section is worked by {rival} first.")
+            return False
         if state is None or not state.in_service or harvest.pull not in state.pulls:
             return _miss(harvest, f"Section {number} is out of service.")
         held = state.pulls[harvest.pull]
@@ -74,7 +124,7 @@ class _SectionRelease:
         if program is None and harvest.pull and state.last_visit and state.last_visit > harvest.start:
             # Thirds follow each other closely, so one that overran delays the next without making it late.
             harvest.start, harvest.end = state.last_visit, state.last_visit + harvest.duration
-        late = is_late((program and program.planned_start) or harvest.start, state.now, self.plant)
+        late = is_late(start_of(harvest), state.now, self.plant)
         task = (harvest.task if self.plan.kind == PlanKind.OUTSIDE else None) or held.next_task
         if task is None or harvest.crop not in (None, held.crop):
             note = f"Section {number} does not hold the crop that the plan expects."
@@ -83,9 +133,24 @@ class _SectionRelease:
             return late and _miss(harvest, note)
         if program is None and late:
             return _miss(harvest, f"The time of section {number}'s harvest passed before it could be released.")
-        if program and (late or program.status == ProgramStatus.HELD):
+        if program and (late or (program.status == ProgramStatus.HELD and not is_suspended(program))):
             disrupt(f"The harvest of section {number}, {program}, is held or late.", key=f"held harvest {harvest.pk}")
         return self._keep_or_create(harvest, state, held, task)
+
+    def _goes_first(self, program: Program, harvest: PlannedHarvest, state: SectionState) -> bool:
+        """It is committed, or is timed to take the same crop: nothing would hold it once the plan's had gone."""
+        if is_committed(program, self.plant, state.now, state.now):
+            return True
+        start = program.planned_start
+        if program.status != ProgramStatus.CREATED or program.trigger != Trigger.TIMED or start is None:
+            return False
+        slots = (slot for slot in slots_of(program.steps) if slot.section == state.number)
+        cells = {s.cell for s in slots if takes_cathodes(s.task) and pull_of(s.task, state.rules) == harvest.pull}
+        return (
+            2 * len(cells) > state.rules.cells
+            and not is_late(start, state.now, self.plant)
+            and start < start_of(harvest) + state.rules.limits(harvest.crop).min_hours / 2 * HOUR
+        )
 
     def _is_too_young(self, harvest: PlannedHarvest, state: SectionState, held: Holding) -> bool:
         if held.growth_hours is None:
@@ -96,11 +161,19 @@ class _SectionRelease:
             least_hours = min(least_hours, harvest.growth_hours)
         return held.growth_hours + state.forecast.at(harvest.start) < LEAST_SHARE[self.plan.kind] * least_hours
 
+    def _resume(self, program: Program, harvest: PlannedHarvest) -> None:
+        if is_suspended(program):
+            lock_program(program)
+            # A person may have sent, moved or cancelled it meanwhile.
+            if is_suspended(program):
+                reschedule_program(program, harvest.start, harvest.end, self.plan.published_by)
+
     def _keep_or_create(self, harvest: PlannedHarvest, state: SectionState, held: Holding, task: int) -> bool:
         steps = steps_of(Slot(state.number, cell, task) for cell in held.cells)
         if program := harvest.program:
             touched = state.last_visit and program.untouched_since and state.last_visit > program.untouched_since
             if program.steps == [step._asdict() for step in steps] and not touched:
+                self._resume(program, harvest)
                 return False
             _withdraw(harvest, "The section has been worked or corrected since; a new program replaces this one.")
             if harvest.program:

@@ -154,12 +154,15 @@ def _save(plan: Plan, mine: QuerySet[Plan], live: LiveProblem, answer: dict[str,
     if not mine.update(status=PlanStatus.DRAFT, answer=answer["harvests"], log=passed, **values):
         return
     PlannedHarvest.objects.bulk_create(harvests)
+    _thin_out_old_versions()
     if plan.kind == PlanKind.SOLVED:
         older = Plan.objects.filter(kind=PlanKind.SOLVED, status=PlanStatus.DRAFT, author=SYSTEM, pk__lt=plan.pk)
         older.update(status=PlanStatus.SUPERSEDED)
-        if live.plant.planning.auto_publish:
+        in_force = published_plan()
+        # A run that started by itself may have been waiting when an outside schedule came into force.
+        unasked = plan.author == SYSTEM and in_force is not None and in_force.kind == PlanKind.OUTSIDE
+        if live.plant.planning.auto_publish and not unasked:
             _publish_or_try_again(plan)
-    _thin_out_old_versions()
 
 
 def _publish_or_try_again(plan: Plan) -> None:

@@ -15,8 +15,8 @@ from mes.plant.models import Calendar, Crane, Plant
 from mes.work.choices import RequestStatus, WorkType
 from mes.work.models import WorkRequest
 from scheduling.choices import UNSOLVED, PlanKind
-from scheduling.locks import try_lock_schedule
-from scheduling.models import Disruption, Failure, FoldedState, Pin, Plan, published_plan
+from scheduling.locks import owning_schedule
+from scheduling.models import Disruption, Failure, FoldedState, Pin, Plan, Watermark, published_plan
 from scheduling.planning.commitments import is_under_way, open_programs
 from scheduling.planning.disruptions import disrupt
 from scheduling.planning.release import release_programs
@@ -32,43 +32,48 @@ LONGEST_DELAYS = 5
 MEMORY = timedelta(days=60)
 
 
-@transaction.atomic
 def advance_schedule() -> None:
     plant = Plant.objects.first()
-    if plant is None or not try_lock_schedule():
+    if plant is None:
         return
-    return_loaded_sections()
-    programs, plan = open_programs(), published_plan()
-    refresh(plant)
-    now = clock.now()
-    _release_if_needed(plant, plan, programs, now)
-    _notice_changes(plant, now)
-    recover_runs()
-    _start_run_if_due(plant, plan, now)
+    with owning_schedule() as held:
+        if not held:
+            return
+        return_loaded_sections()
+        programs, plan = open_programs(), published_plan()
+        refresh(plant)
+        now = clock.now()
+        _release_if_needed(plant, plan, programs, now)
+        with transaction.atomic():
+            _notice_changes(plant, now)
+            recover_runs()
+            _start_run_if_due(plant, plan, now)
 
 
-def _differs(topic: str, *seen: object) -> bool:
-    return has_changed(topic, hashlib.sha256(repr(seen).encode()).hexdigest())
+def _digest(*seen: object) -> str:
+    return hashlib.sha256(repr(seen).encode()).hexdigest()
 
 
 def _release_if_needed(plant: Plant, plan: Plan | None, programs: list[Program], now: datetime) -> None:
     folded = FoldedState.objects.aggregate(Max("folded_at"))
-    statuses = [(each.pk, each.status, each.sent_by) for each in programs]
+    statuses = [(each.pk, each.status, each.sent_by, each.planned_start) for each in programs]
     disruption = Disruption.objects.aggregate(Max("id"))
-    if not _differs(
-        "release", plan and plan.pk, statuses, folded, disruption, now.timestamp() // RELEASE_EVERY_SECONDS
-    ):
+    seen = _digest(plan and plan.pk, statuses, folded, disruption, now.timestamp() // RELEASE_EVERY_SECONDS)
+    if Watermark.objects.filter(topic="release", seen=seen).exists():
         return
     states = {state.number: state for state in section_states()}
-    if _differs("plannable", [number for number, state in states.items() if state.known and state.in_service]):
-        disrupt("The sections that can be planned have changed." if plan else "There is no plan yet.")
-    if plan is None:
-        return
-    release_programs(plan, plant, programs, states)
-    own = set(plan.harvests.values_list("program", flat=True))
-    foreign = [each.pk for each in programs if each.pk not in own and is_under_way(each)]
-    if has_changed("foreign programs", foreign, first=[]):
-        disrupt("A program outside the plan was sent, or has ended.")
+    if plan:
+        release_programs(plan, plant, programs, states)
+    # Remembered last, so that the next turn finishes a release that was cut short.
+    with transaction.atomic():
+        has_changed("release", seen)
+        if has_changed("plannable", _digest([n for n, state in states.items() if state.known and state.in_service])):
+            disrupt("The sections that can be planned have changed." if plan else "There is no plan yet.")
+        if plan:
+            own = set(plan.harvests.values_list("program", flat=True))
+            foreign = [each.pk for each in programs if each.pk not in own and is_under_way(each)]
+            if has_changed("foreign programs", foreign, first=[]):
+                disrupt("A program outside the plan was sent, or has ended.")
 
 
 def _notice_changes(plant: Plant, now: datetime) -> None:
@@ -89,7 +94,7 @@ def _notice_changes(plant: Plant, now: datetime) -> None:
             "Equipment is still not available.", key=f"repair {now.timestamp() // (plant.planning.repair_hours * 2700)}"
         )
     calendars = list(Calendar.objects.order_by("id").values_list())
-    if _differs("plant", plant.revision, calendars):
+    if has_changed("plant", _digest(plant.revision, calendars)):
         disrupt("The plant or its calendars changed.")
     if has_changed("maintenance", repr([upkeep, flagged]), first=repr([[], []])):
         disrupt("Maintenance was planned or changed.")

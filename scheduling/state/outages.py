@@ -68,7 +68,11 @@ def return_to_service(outage: Outage, author: str, time: datetime | None = None)
 def return_loaded_sections() -> None:
     for outage in Outage.objects.filter(end=None, loading__status=RequestStatus.COMPLETED):
         response = getattr(outage.loading, "response", None)
-        return_to_service(outage, SYSTEM, response.end if response else None)
+        now = clock.now()
+        # A refusal here would stop every turn of the sweep, so a time that cannot be true is taken as now.
+        end = response.end if response and response.end and outage.start <= response.end <= now else now
+        if outage.start <= now:
+            return_to_service(outage, SYSTEM, end)
 
 
 def _lock_open(outage: Outage) -> None:

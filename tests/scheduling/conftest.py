@@ -1,15 +1,19 @@
 import json
 
 import pytest
+from django.db import connection
 
-from scheduling.planning import runs
+from scheduling.planning import publishing, runs
 from scheduling.solver.options import plan_with_options
 from tests.scheduling.floor import START
 
 
 @pytest.fixture
-def floor(load_plant, set_time):
+def floor(load_plant, set_time, monkeypatch):
     """Load the small plant, with any tables replaced, on a clock that stands at the floor's start."""
+    if connection.in_atomic_block:
+        # The test's own transaction never commits.
+        monkeypatch.setattr(publishing, "on_commit", lambda release, robust: release())
     set_time(START)
     return load_plant
 

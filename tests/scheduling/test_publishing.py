@@ -1,15 +1,22 @@
+import psycopg
 import pytest
+from django.db import connection
 
-from cranes.choices import ProgramStatus
-from cranes.models import Program
+from cranes.choices import ProgramStatus, Trigger
+from cranes.models import CraneState, Delivery, Program
 from cranes.programs import cancel_program, create_program, dispatch_program
 from cranes.status import set_status
 from cranes.steps import Step
+from cranes.workflow import advance_crane
+from mes.access.audit import SYSTEM
 from mes.errors import Conflict, Refused
 from mes.plant.models import Crane
+from opcbridge.orders import order_program
 from scheduling.models import Crop, Plan, published_plan
+from scheduling.planning import publishing, release
 from scheduling.planning.outside import OutsideHarvest, take_schedule
 from scheduling.planning.publishing import publish_plan
+from scheduling.planning.runs import request_replan
 from scheduling.planning.watch import advance_schedule
 from scheduling.state.corrections import Entry, correct_sections
 from tests.scheduling.floor import at, follow_up, go_to, opening, send, solved, state, visit, waiting_programs, work
@@ -189,6 +196,85 @@ def test_an_outside_schedule_is_dispatched_with_no_solver(floor):
     assert follow_up() is None
     assert [(each.planned_start, each.steps[0]["task"]) for each in waiting_programs(2)] == [(at(205), 9)]
     assert published_plan() == plan
+
+
+def test_a_run_that_started_by_itself_does_not_replace_an_outside_schedule(published):
+    waiting = request_replan("The regular replan is due.", SYSTEM)
+    outside = take_schedule([OutsideHarvest(4, at(150))], "bo")
+    publish_plan(outside, "bo")
+    assert (solved(waiting).status, published_plan()) == ("draft", outside)
+
+
+@pytest.mark.parametrize(("hours", "kept"), [(30, False), (170, True)])
+def test_a_persons_timed_program_for_the_same_crop_takes_the_place_of_the_planned_one(published, hours, kept):
+    planned = waiting_programs(1)
+    own = create_program(
+        Crane.objects.get(), [Step(1, 1, 16, 9)], "ann", trigger=Trigger.TIMED, planned_start=at(hours)
+    )
+    advance_schedule()
+    assert waiting_programs(1) == [*(planned if kept else []), own]
+
+
+def test_a_harvest_that_was_broken_off_is_not_released_again_until_its_records_are_in(published):
+    first = waiting_programs(1)[0]
+    delivery = Delivery.objects.create(program=first, command=order_program(first.crane, [(1, 1, 9)], 0), first_slot=0)
+    work(first, recorded=0, status=ProgramStatus.CLOSED)
+    solved()
+    assert waiting_programs(1) == []
+    visit(1, 4, cells=range(1, 11))
+    delivery.settled = True
+    delivery.save()
+    follow_up()
+    assert [each.slot_count for each in waiting_programs(1)] == [6]
+
+
+def test_a_crane_that_never_reports_again_does_not_hold_its_section_for_ever(published):
+    first = waiting_programs(1)[0]
+    Delivery.objects.create(program=first, command=order_program(first.crane, [(1, 1, 9)], 0), first_slot=0)
+    work(first, recorded=0)
+    go_to(140)
+    advance_schedule()
+    assert [each.planned_start > at(140) for each in waiting_programs(1)] == [True]
+
+
+def test_one_sections_failure_holds_up_no_other(floor, monkeypatch):
+    def create(crane, steps, *arguments, **keys):
+        assert steps[0].section != 1
+        return create_program(crane, steps, *arguments, **keys)
+
+    floor(opening_states=OPENINGS, planning={"auto_publish": True})
+    monkeypatch.setattr(release, "create_program", create)
+    follow_up()
+    advance_schedule()
+    assert [each.steps[0]["section"] for each in waiting_programs()] == [2, 4]
+
+
+def test_after_a_crash_in_publishing_nothing_stale_goes_out_and_the_sweep_finishes_it(floor, monkeypatch):
+    floor(opening_states=OPENINGS, dispatch={"automatic": True}, planning={"frozen_hours": 0})
+    publish_plan(solved(), "ann")
+    moved, dropped, _ = waiting_programs()
+    monkeypatch.setattr(publishing, "release_at_once", lambda: None)
+    publish_plan(take_schedule([OutsideHarvest(1, at(60))], "bo"), "bo")
+    for program in (moved, dropped):
+        go_to((program.planned_start - at(0)).total_seconds() / 3600)
+        advance_crane(program.crane)
+        assert {each.status for each in waiting_programs()} == {"created"}
+    advance_schedule()
+    assert [(each, each.trigger, each.planned_start) for each in waiting_programs()] == [(moved, "timed", at(60))]
+
+
+def test_the_crane_is_free_between_the_programs_of_a_new_plan(transactional_db, floor, monkeypatch):
+    def create(*arguments, **keys):
+        with psycopg.connect(**connection.get_connection_params()) as other:
+            free.append(other.execute(f"SELECT 1 FROM {CraneState._meta.db_table} FOR UPDATE SKIP LOCKED").rowcount)
+        return create_program(*arguments, **keys)
+
+    free = []
+    floor(opening_states=OPENINGS)
+    advance_crane(Crane.objects.get())
+    monkeypatch.setattr(release, "create_program", create)
+    publish_plan(solved(), "ann")
+    assert (free, Program.objects.count()) == ([1, 1, 1], 3)
 
 
 def test_an_impossible_outside_schedule_is_refused_whole(floor):

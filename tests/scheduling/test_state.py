@@ -270,6 +270,15 @@ def test_an_emptied_section_returns_on_new_anodes_when_its_loading_is_completed(
     assert (state(1).in_service, held.crop, held.anode_age_hours, held.due) == (True, 1, 0, at(372))
 
 
+def test_a_loading_that_ended_ahead_of_the_clock_does_not_stop_the_sweep(floor):
+    floor(opening_states=[opening(1, 100, crop=2)])
+    request = request_loading(take_out_of_service(section(1), "Relining", "ann"), at(1), "ann")
+    go_to(9)
+    move_maintenance(request, RequestStatus.COMPLETED, "ann")
+    go_to(8)
+    assert state(1).standing.crop_started == at(8)
+
+
 def test_a_section_that_keeps_its_electrodes_carries_on_where_it_stopped(floor):
     floor(opening_states=[opening(1, 100, crop=2)])
     outage = take_out_of_service(section(1), "Switch broken", "ann", emptied=False)
