@@ -7,6 +7,7 @@ from django.template.loader import render_to_string
 from django.utils.translation import get_language
 
 from cranes.choices import ProgramStatus
+from cranes.models import Program
 from cranes.overview import CraneView, crane_views
 from cranes.steps import slots_of
 from cranes.tables import LINK_TONES
@@ -15,16 +16,16 @@ from mes import clock
 from mes.plant.models import Plant
 from mes.work.tasktypes import task_name
 from reports.overview.decisions import decisions
-from reports.overview.firstrun import FirstRun, first_run
 from reports.overview.hall import hall
 from reports.overview.harvests import DAYS_SHOWN, harvests_between, sections_text, timeline
 from reports.overview.sharing import Shared
 from reports.overview.trend import trend
 from reports.periods import DAY, day_of, day_start
 from scheduling.models import Crop
+from scheduling.pages.firstrun import FirstRun, first_run
 
 DECISIONS_SHOWN = 5
-HARVESTS_SHOWN = 10
+HARVESTS_SHOWN = 8
 
 
 class Drawing(NamedTuple):
@@ -62,6 +63,7 @@ def _draw(plant: Plant) -> Drawing:
         "decisions": waiting[:DECISIONS_SHOWN],
         "more_decisions": waiting[DECISIONS_SHOWN:],
         "decision_count": len(waiting),
+        "midnight": midnight,
         "harvests": listed,
         "harvest_count": len(todays),
         "unlisted_count": len(todays) - len(listed),
@@ -70,7 +72,9 @@ def _draw(plant: Plant) -> Drawing:
         "timeline": harvests and timeline(harvests, [view.crane.name for view in views], today, zone, now),
         "trend": trend(plant, today),
     }
-    return Drawing(render_to_string("overview/board.html", context), first_run(sections.any_known))
+    # A plant that already sends programs may never want a plan; the schedule page keeps the steps for it.
+    steps = None if Program.objects.exclude(attempts=0).exists() else first_run(plant)
+    return Drawing(render_to_string("overview/board.html", context), steps)
 
 
 def _crane(view: CraneView) -> dict[str, Any]:

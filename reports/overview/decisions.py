@@ -13,7 +13,6 @@ from diagnosis.board import Board
 from mes.plant.models import Plant
 from mes.web.formats import plant_time
 from reports.overview.hall import Hall
-from reports.overview.links import address
 from scheduling.choices import PlanKind, PlanStatus
 from scheduling.models import Plan
 
@@ -65,16 +64,18 @@ def _of_planning(hall: Hall) -> Iterator[Decision]:
     plan = plans.only("kind", "status", "reason", "error").order_by("id").last()
     if plan and plan.status == PlanStatus.DRAFT:
         title = _("Plan %(number)d waits to be published") % {"number": plan.pk}
-        yield Decision("warning", title, plan.reason, address("plan", plan.pk))
+        yield Decision("warning", title, plan.reason, reverse("plan", args=[plan.pk]))
     elif plan and plan.status == PlanStatus.FAILED:
         title = _("Plan %(number)d could not be made") % {"number": plan.pk}
-        yield Decision("warning", title, plan.error, address("plan", plan.pk))
+        yield Decision("warning", title, plan.error, reverse("plan", args=[plan.pk]))
     # A plant that only dispatches, or follows another planner, has no need of section state.
     if hall.unknown and plan and plan.kind == PlanKind.SOLVED:
         count = len(hall.unknown)
         title = ngettext("%(count)d section is of unknown state", "%(count)d sections are of unknown state", count)
         numbers = ", ".join(map(str, hall.unknown[:NUMBERS_SHOWN])) + ("…" if count > NUMBERS_SHOWN else "")
         detail = _("Left out of the plan: %(numbers)s") % {"numbers": numbers}
-        yield Decision("warning", title % {"count": count}, detail, address("section-correct"))
+        yield Decision("warning", title % {"count": count}, detail, reverse("section-correct"))
     for number, text in hall.doubts:
-        yield Decision("warning", _("Check section %(number)d") % {"number": number}, text, address("section", number))
+        yield Decision(
+            "warning", _("Check section %(number)d") % {"number": number}, text, reverse("section", args=[number])
+        )

@@ -7,6 +7,7 @@ from datetime import datetime
 
 from django.db.models import Count, Max
 from django.template.loader import render_to_string
+from django.urls import reverse
 from django.utils.translation import get_language
 from django.utils.translation import gettext as _
 
@@ -14,7 +15,6 @@ from mes import clock
 from mes.historian.samples import latest_samples
 from mes.plant.models import Plant, Property
 from mes.web.formats import UNKNOWN, plant_time, quantity
-from reports.overview.links import address
 from reports.overview.sharing import Shared
 from scheduling.choices import Doubt
 from scheduling.models import FoldedState, Outage
@@ -46,7 +46,6 @@ class Hall:
     drawing: str
     sections: int
     bypassed: int | None
-    any_known: bool
     unknown: list[int]
     doubts: list[tuple[int, str]]
 
@@ -85,7 +84,6 @@ def _draw(states: list[SectionState], cranes_at: Mapping[int, str], now: datetim
         drawing=render_to_string("overview/map.html", context),
         sections=len(states),
         bypassed=sum(switches) if switches else None,
-        any_known=any(state.known and state.in_service for state in states),
         unknown=[state.number for state in states if state.in_service and not state.known],
         doubts=doubts,
     )
@@ -111,7 +109,7 @@ def _tile(state: SectionState, crane: str | None, doubts: list[str], now: dateti
         sentences.append(_("Crop %(crop)d of %(crops)d, %(growth)s of %(target)s, due %(due)s.") % figures)
     return Tile(
         number=state.number,
-        url=address("section", state.number),
+        url=reverse("section", args=[state.number]),
         crop=f"{held.crop}/{crops}" if held.crop else "",
         growth=growth,
         percent=min(round(100 * hours / target), 100) if hours and target else 0,

@@ -11,8 +11,8 @@ from django.utils.translation import gettext as _
 
 from cranes.choices import IN_FLIGHT, WAITING, ProgramStatus
 from cranes.models import Program
-from mes.work.tasktypes import RENEWS_ANODES
-from reports.overview.links import address
+from mes.web.formats import UNKNOWN
+from mes.work.tasktypes import MOVES_ALL_CATHODES, RENEWS_ANODES, task_name
 from reports.periods import DAY, day_start
 from scheduling.choices import HarvestStatus, PlanStatus
 from scheduling.models import PlannedHarvest
@@ -28,14 +28,20 @@ class Harvest:
     end: datetime
     crane: str
     sections: str
-    anodes: bool
+    tasks: set[int | None]
     status: str
     tone: str
     url: str
 
     @property
+    def anodes(self) -> bool:
+        return bool(self.tasks & RENEWS_ANODES)
+
+    @property
     def work(self) -> str:
-        return _("Anodes and cathodes") if self.anodes else _("Cathodes")
+        if self.anodes and self.tasks & MOVES_ALL_CATHODES:
+            return _("Anodes and cathodes")
+        return ", ".join(sorted(UNKNOWN if task is None else task_name(task) for task in self.tasks))
 
 
 def harvests_between(start: datetime, end: datetime, now: datetime) -> list[Harvest]:
@@ -49,9 +55,9 @@ def harvests_between(start: datetime, end: datetime, now: datetime) -> list[Harv
     planned = PlannedHarvest.objects.filter(
         plan__status=PlanStatus.PUBLISHED, status=HarvestStatus.PLANNED, program=None, end__gt=start, start__lt=end
     )
-    schedule, status = address("schedule"), _("Planned")
+    schedule, status = reverse("schedule"), _("Planned")
     found += [
-        Harvest(begins, ends, crane, str(number), task in RENEWS_ANODES, status, "calm", schedule)
+        Harvest(begins, ends, crane, str(number), {task}, status, "calm", schedule)
         for begins, ends, crane, number, task in planned.values_list(
             "start", "end", "crane__name", "section__number", "task"
         )
@@ -74,7 +80,7 @@ def _of_program(program: Program, now: datetime) -> Harvest:
         end=program.ended_at or (max(end, now) if program.status in IN_FLIGHT else end),
         crane=program.crane.name,
         sections=sections_text(program),
-        anodes=any(step["task"] in RENEWS_ANODES for step in program.steps),
+        tasks={step["task"] for step in program.steps},
         status=_("Planned") if program.status == ProgramStatus.CREATED else program.get_status_display(),
         tone="done" if program.status == ProgramStatus.COMPLETED else program.tone,
         url=reverse("program", args=[program.pk]),

@@ -11,7 +11,7 @@ from reports.periods import DAY, Period, periods
 from reports.rollups.tally import tallies
 
 DAYS_BEFORE = 7
-LEFT, STEP, TOP, HEIGHT = 66, 44, 22, 62
+LEFT, STEP, TOP, HEIGHT = 66, 44, 22, 120
 
 
 def trend(plant: Plant, today: date) -> dict[str, Any] | None:

@@ -1,3 +1,12 @@
+import pytest
+
+from reports.overview import board, hall
 from tests.scheduling.conftest import floor, quick_solver
 
 __all__ = ["floor", "quick_solver"]
+
+
+@pytest.fixture(autouse=True)
+def _nothing_kept():
+    """Each test's plant has the same revision and time, so one test's drawing would pass for the next one's."""
+    board._BOARD._kept = hall._HALL._kept = None
