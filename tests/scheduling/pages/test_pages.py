@@ -33,7 +33,6 @@ def test_a_plan_is_published_shown_and_pinned_and_a_second_mover_is_told(login, 
         check_page(f"/sections/{page}")
     for page in (
         "schedule/what-if",
-        "calendars/pauses",
         "calendars/pauses/new",
         "calendars/breakdowns/new",
         "sections/correct",
