@@ -45,7 +45,8 @@ def _draw(plant: Plant) -> Drawing:
     now, zone = clock.now(), plant.zone
     today = day_of(now, zone)
     midnight, tomorrow, horizon = (day_start(today + days * DAY, zone) for days in (0, 1, DAYS_SHOWN))
-    views = crane_views()
+    # By length first, so that crane-10 comes after crane-9.
+    views = sorted(crane_views(), key=lambda view: len(view.crane.name))
     cranes = [_crane(view) for view in views]
     sections = hall(plant, {each["slot"].section: each["view"].crane.name for each in cranes if each["slot"]})
     waiting = decisions(plant, views, sections, alarm_board())
@@ -70,7 +71,7 @@ def _draw(plant: Plant) -> Drawing:
         "done_count": sum(each.tone == "done" for each in todays),
         "copper_t": copper_kg and copper_kg / 1000,
         "timeline": harvests and timeline(harvests, [view.crane.name for view in views], today, zone, now),
-        "trend": trend(plant, today),
+        "trend": trend(plant, today, now),
     }
     # A plant that already sends programs may never want a plan; the schedule page keeps the steps for it.
     steps = None if Program.objects.exclude(attempts=0).exists() else first_run(plant)

@@ -50,7 +50,7 @@ class Hall:
     doubts: list[tuple[int, str]]
 
 
-_HALL = Shared[Hall](seconds=15)
+_HALL = Shared[Hall](seconds=60)
 
 
 def hall(plant: Plant, cranes_at: Mapping[int, str]) -> Hall:

@@ -18,7 +18,8 @@ from scheduling.choices import HarvestStatus, PlanStatus
 from scheduling.models import PlannedHarvest
 
 DAYS_SHOWN = 3
-WIDTH, MARGIN, TOP, LANE = 840, 70, 24, 30
+WIDTH, MARGIN, TOP = 840, 70, 24
+LANES_HEIGHT, LEAST_LANE, MOST_LANE = 150, 17, 30
 LETTER_WIDTH = 7
 
 
@@ -97,7 +98,8 @@ def timeline(
         share = (moment - midnights[0]) / (midnights[-1] - midnights[0])
         return round(MARGIN + (WIDTH - MARGIN) * min(max(share, 0), 1))
 
-    lanes = {name: TOP + LANE * index for index, name in enumerate(cranes)}
+    lane = min(max(LANES_HEIGHT // max(len(cranes), 1), LEAST_LANE), MOST_LANE)
+    lanes = {name: TOP + lane * index for index, name in enumerate(cranes)}
     bars = []
     for each in (each for each in harvests if each.crane in lanes):
         x, width = x_of(each.start), max(x_of(each.end) - x_of(each.start) - 1, 3)
@@ -105,7 +107,9 @@ def timeline(
         bars.append({"harvest": each, "x": x, "y": lanes[each.crane], "width": width, "label": label})
     return {
         "width": WIDTH,
-        "height": TOP + LANE * len(lanes) + 14,
+        "height": TOP + lane * len(lanes) + 14,
+        "bar_height": lane * 4 // 5,
+        "baseline": lane * 2 // 5 + 4,
         "left": MARGIN,
         "lanes": list(lanes.items()),
         "days": [(midnight, x_of(midnight), x_of(midnight + DAY / 2)) for midnight in midnights[:-1]],

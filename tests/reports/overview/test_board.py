@@ -127,7 +127,7 @@ def test_time_efficiency_is_unknown_until_it_is_rolled_up(floor, look):
     signal("section-1", "bypassed", (-400, 0), (-2.1, 1), (-1, 0))
     assert "Time efficiency today —" in look("key-figures")
     catch_up()
-    assert "Time efficiency today 90.0 %" in look("key-figures")
+    assert "Time efficiency today 90.0 % 100.0 % of the time is known" in look("key-figures")
     assert "The 7 days before 100.0 %" in look("key-figures")
 
 
