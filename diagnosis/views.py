@@ -1,4 +1,6 @@
+from collections.abc import Callable
 from datetime import datetime, timedelta
+from functools import wraps
 from typing import Any, cast
 
 from django.contrib import messages
@@ -18,6 +20,7 @@ from diagnosis.pictures import graph_picture, timeline_picture
 from mes import clock
 from mes.access.models import Role
 from mes.access.permissions import role_required
+from mes.errors import Refused
 from mes.plant.models import Plant, the_plant
 from mes.web.pages import back, form_page, refusals, render_page
 
@@ -34,9 +37,16 @@ def _page(request: HttpRequest, name: str, title: str, **context: Any) -> HttpRe
     return render_page(request, f"diagnosis/{name}.html", {"title": title, **context})
 
 
+def _needs_plant(view: Callable[..., HttpResponse]) -> Callable[..., HttpResponse]:
+    @wraps(view)
+    def checked(request: HttpRequest, **arguments: Any) -> HttpResponse:
+        return view(request, **arguments) if Plant.objects.exists() else _page(request, "base", _("Alarms"))
+
+    return checked
+
+
+@_needs_plant
 def alarms(request: HttpRequest, view: str = "operator") -> HttpResponse:
-    if not Plant.objects.exists():
-        return _page(request, "base", _("Alarms"))
     found = board.board(view)
     cleared = Alarm.objects.filter(shown=True, cleared__gt=clock.now() - timedelta(hours=8)).order_by("-cleared")
     recent = tables.AlarmTable(cleared, exclude=["shown"], empty_text=_("None."))
@@ -73,7 +83,11 @@ def history(request: HttpRequest) -> HttpResponse:
     given = _given(filters)
     end = given.get("end", clock.now())
     start = given.get("start", min(end, clock.now()) - DEFAULT_SPAN)
-    seen, raw = board.figures_between(start, end)
+    try:
+        seen, raw = board.figures_between(start, end)
+    except Refused as refusal:
+        filters.add_error("start", str(refusal))
+        return _page(request, "base", _("Alarm history"), filters=filters)
     words = Q(text__icontains=given.get("search", "")) | Q(equipment=given.get("search", ""))
     found = Alarm.objects.filter(words, raised__range=(start, end)).order_by("-raised", "-id")
     return _page(
@@ -103,6 +117,7 @@ def exceptions(request: HttpRequest) -> HttpResponse:
     )
 
 
+@_needs_plant
 def process(request: HttpRequest) -> HttpResponse:
     filters, names = forms.MomentForm(request.GET), modelstore.active_model(the_plant()).process.alarms
     past = tables.ProcessAlarmTable(Alarm.objects.filter(name__in=names).order_by("-raised"))
@@ -147,6 +162,7 @@ def overrule(request: HttpRequest, pk: int) -> HttpResponse:
     return form_page(request, _("Overrule the cause"), form, done.url)
 
 
+@_needs_plant
 def models(request: HttpRequest) -> HttpResponse:
     return _page(
         request,
