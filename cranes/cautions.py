@@ -17,6 +17,9 @@ from mes.work.choices import Outcome
 from mes.work.models import TaskResponse
 from mes.work.tasktypes import MOVES_ALL_CATHODES, NO_LOAD
 
+# The alarm list finds the remark by these words.
+NOT_BYPASSED = "was not bypassed"
+
 
 def cautions_for(program: Program) -> list[str]:
     """Return what a person who sends this program now should know."""
@@ -59,7 +62,7 @@ def live_section_remarks(visits: Sequence[Visit], tolerance: timedelta) -> list[
         at_start = [value for time, value in history[property_id] if time <= starts[number]][-1:]
         soon = [value for time, value in history[property_id] if starts[number] < time <= starts[number] + tolerance]
         if at_start == [0] and not any(soon):
-            remarks.append(f"Work began on section {number} while it was not bypassed.")
+            remarks.append(f"Work began on section {number} while it {NOT_BYPASSED}.")
     return remarks
 
 

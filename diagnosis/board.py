@@ -18,7 +18,7 @@ from diagnosis.troubles import real_seconds
 from mes import clock
 from mes.access.audit import audit
 from mes.errors import Conflict, Refused
-from mes.plant.models import Plant, the_plant
+from mes.plant.models import the_plant
 from opcbridge.models import Link
 
 VIEWS = ("operator", "maintenance")
@@ -61,11 +61,6 @@ class Board:
     @property
     def hidden(self) -> list[Entry]:
         return [each for each in self.entries if each.state != "shown"]
-
-
-def operator_alarms() -> list[Entry]:
-    """Return the alarms that an operator should see, most urgent first."""
-    return board().shown if Plant.objects.exists() else []
 
 
 def board(view: str = "operator") -> Board:

@@ -31,15 +31,19 @@ def assess(
 class Ledger:
     def __init__(self, since: datetime) -> None:
         self.active = {each.name: each for each in Alarm.objects.filter(cleared=None).order_by("id")}
-        self.newly_shown: list[Alarm] = []
+        self.newly_shown: dict[str, Alarm] = {}
         self._shelvings = list(Shelving.objects.filter(until__gt=since))
+        self._risen: set[str] = set()
         self._new: list[Alarm] = []
         self._changed: dict[int, Alarm] = {}
 
     def raise_alarm(self, name: str, time: datetime, **fields: Any) -> Alarm:
-        """Raise it, or bring its fields up to date if it is active."""
-        if name in self.active:
-            return self.update(self.active[name], **fields)
+        """Raise it, or bring its fields up to date if it is active. A rise in priority is a new detection."""
+        if alarm := self.active.get(name):
+            if fields["priority"] > alarm.priority:
+                self._risen.add(name)
+                self.update(alarm, detected=max(time, alarm.detected))
+            return self.update(alarm, **fields)
         self.active[name] = Alarm(**{"name": name, "raised": time, "detected": time} | fields)
         self._new.append(self.active[name])
         return self.active[name]
@@ -60,20 +64,21 @@ class Ledger:
         """Another alarm says the same. If this one is not stored yet, it never will be."""
         if alarm := self.active.get(name):
             self._new = [each for each in self._new if each is not alarm]
-            self.newly_shown = [each for each in self.newly_shown if each is not alarm]
+            self.newly_shown.pop(name, None)
             self.clear(name, time)
 
     def note_shown(
         self, model: ActiveModel, readings: Readings, time: datetime, out_of_service: Collection[str]
     ) -> None:
-        unseen = [each for each in self.active.values() if not each.shown]
+        unseen = [each for each in self.active.values() if not each.shown or each.name in self._risen]
         if not unseen:
             return
         shelved = {each.name: each.until for each in self._shelvings if each.start <= time < each.until}
         verdicts = assess(model, self.active.values(), shelved, readings, time, out_of_service).verdicts
         for alarm in unseen:
             if verdicts[alarm.name].operator.state == "shown":
-                self.newly_shown.append(self.update(alarm, shown=True))
+                self._risen.discard(alarm.name)
+                self.newly_shown[alarm.name] = self.update(alarm, shown=True)
 
     def save(self) -> None:
         # Clearing comes first, as a name has one active alarm.

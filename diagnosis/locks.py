@@ -3,7 +3,7 @@ from typing import Literal
 from django.db import connection
 
 
-def lock(topic: Literal["alarms", "stop causes", "diagnosis model"], wait: bool = True) -> bool:
+def lock(topic: Literal["alarms", "stop causes", "diagnosis model", "notifications"], wait: bool = True) -> bool:
     """Become its one writer until the transaction ends. Without `wait`, return False if there is another."""
     with connection.cursor() as cursor:
         cursor.execute(f"SELECT pg_{'' if wait else 'try_'}advisory_xact_lock(hashtext(%s))", [topic])

@@ -16,6 +16,7 @@ from django.db import transaction
 from django.utils import timezone
 
 from diagnosis.choices import CONTROLLED_STOP, Channel
+from diagnosis.locks import lock
 from diagnosis.models import Alarm, Notification
 from mes.errors import Refused
 from mes.plant.models import the_plant
@@ -54,31 +55,35 @@ def queue_notifications(shown: Sequence[Alarm]) -> None:
         for each in sorted(urgent, key=lambda each: -each.priority)[:MOST_LISTED]
     ]
     Notification.objects.bulk_create(Notification(channel=each, alarms=listed, due_at=now) for each in wanted if listed)
-    if Notification.objects.filter(due_at__lte=now).exists():
+    if Notification.objects.filter(channel__in=wanted, due_at__lte=now).exists():
         wake("diagnosis.tasks.notify")
 
 
 def send_due() -> None:
-    """Try each channel's oldest due message. The next try is stored first, so a killed worker loses nothing."""
+    """Try each channel's oldest due message. One process sends at a time, so a hung server leaves the others free."""
     for channel in channels():
+        # The message of a worker that is killed stays due.
         with transaction.atomic():
-            due = Notification.objects.filter(channel=channel, due_at__lte=timezone.now()).order_by("id")
-            message = due.select_for_update(skip_locked=True).first()
-            if message is None:
-                continue
-            pauses = RETRY_SECONDS[message.attempts :]
-            message.due_at = timezone.now() + timedelta(seconds=pauses[0]) if pauses else None
-            message.attempts += 1
-            message.save()
-        try:
-            (_mail if channel == Channel.MAIL else _post)(message)
-        except (Refused, OSError, ValueError, HTTPException) as error:
-            # A library's message may quote the address or the login, so only its kind is kept.
-            message.error = str(error) if isinstance(error, Refused) else type(error).__name__
-            logger.warning("The alarm %s was not delivered: %s", channel, message.error)
-        else:
-            message.due_at, message.sent_at, message.error = None, timezone.now(), ""
-        message.save()
+            if not lock("notifications", wait=False):
+                return
+            due = Notification.objects.filter(channel=channel, due_at__lte=timezone.now())
+            if message := due.order_by("id").first():
+                _try(message)
+
+
+def _try(message: Notification) -> None:
+    try:
+        (_mail if message.channel == Channel.MAIL else _post)(message)
+    except (Refused, OSError, ValueError, HTTPException) as error:
+        pauses = RETRY_SECONDS[message.attempts :]
+        message.due_at = timezone.now() + timedelta(seconds=pauses[0]) if pauses else None
+        # A library's message may quote the address or the login, so only its kind is kept.
+        message.error = str(error) if isinstance(error, Refused) else type(error).__name__
+        logger.warning("The alarm %s was not delivered: %s", message.channel, message.error)
+    else:
+        message.due_at, message.sent_at, message.error = None, timezone.now(), ""
+    message.attempts += 1
+    message.save()
 
 
 def _mail(message: Notification) -> None:

@@ -169,7 +169,9 @@ class Replay:
                 words = [announcer.detail, f"Root: {finding.exception.name}.", finding.exception.advice or ""]
                 named = finding.exception.name in f"{announcer.text} {announcer.detail}"
                 detail = announcer.detail if named else " ".join(words).strip()
-                ledger.update(announcer, detail=detail, priority=max(announcer.priority, finding.priority))
+                ledger.raise_alarm(
+                    announcer.name, time, detail=detail, priority=max(announcer.priority, finding.priority)
+                )
             elif finding.key not in covered:
                 advice = finding.exception.advice or ""
                 standing.add(self._raise_root(finding, finding.exception.name, advice, finding.priority, time))

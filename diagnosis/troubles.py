@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
+from cranes.cautions import NOT_BYPASSED
 from cranes.choices import ProgramStatus
 from cranes.models import Program
 from diagnosis.choices import AlarmKind
@@ -23,8 +24,6 @@ LINK_DELAY_SECONDS, SECTIONS_EVERY_SECONDS = 5, 30
 NEAR_LIMIT_HOURS = 12
 NEAR_LIMIT = ".near-limit"
 EVENTS_REMEMBERED = timedelta(days=1)
-# How the collect workflow words its remark.
-NOT_BYPASSED = "was not bypassed"
 
 
 class Trouble(NamedTuple):

@@ -47,7 +47,7 @@ def advance_alarms() -> None:
         note_breakdowns(progress, closed, {signal.rpartition(".")[0] for signal in blind})
     if times := [steps[signal][0][0] for signal in active.station_ids if signal in steps]:
         StaleStops.objects.create(start=min(times), end=until + TICK)
-    queue_notifications(ledger.newly_shown)
+    queue_notifications(list(ledger.newly_shown.values()))
     progress.save(
         update_fields=[name for name in before if name != "_state" and before[name] != getattr(progress, name)]
     )

@@ -34,12 +34,13 @@ def advance(
     transitions: list[Transition] = []
 
     def pass_time(until: datetime) -> None:
-        nonlocal active, since
+        nonlocal active, since, diagnosed
         if since is None or (active and alarm.latched and not diagnosed):
             return
         due = since + timedelta(seconds=alarm.clear_delay_seconds if active else alarm.delay_seconds)
         if due <= until:
-            active, since = not active, None
+            # A diagnosis is of one occurrence, and does not pass to the next.
+            active, since, diagnosed = not active, None, False
             transitions.append(Transition(due, active))
 
     for time, value in samples:

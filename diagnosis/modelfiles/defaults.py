@@ -103,15 +103,16 @@ def _crane_matrix(plant: PlantOutline, crane: CraneOutline, machines: list[Machi
         "alarm": {"signal": run, "one_of": [RUN_ALARM]},
         "fault code": {"signal": fault, "none_of": [0]},
     }
-    own = {"node": "crane", "group": "fault", "priorities": {"between programs": 4}}
+    own = {"node": "crane", "group": "fault"}
+    # A code with a text outranks the general failure, which RUN may show a moment sooner.
+    coded = {**own, "priority": 6, "priorities": {"between programs": 5}}
+    general = {**own, "priority": 5, "priorities": {"between programs": 4}}
     exceptions: list[dict[str, Any]] = []
-    # Of equals the first is kept, so a code with a text comes before the general failure.
     for code, text in crane.fault_texts.items():
         if code:
             indications[f"code {code}"] = {"signal": fault, "one_of": [code]}
-            exceptions.append({"name": f"{code} {text}"[:200], "priority": 6, "pattern": {f"code {code}": "1"}, **own})
-    general = {"alarm": "X", "fault code": "X"}
-    exceptions.append({"name": f"{crane.name} has failed", "priority": 6, "pattern": general, **own})
+            exceptions.append({"name": f"{code} {text}"[:200], "pattern": {f"code {code}": "1"}, **coded})
+    exceptions.append({"name": f"{crane.name} has failed", "pattern": {"alarm": "X", "fault code": "X"}, **general})
     inputs = {}
     for machine in machines:
         for sign in list(_failure_signs(plant, machine.name).values())[:1]:

@@ -1,63 +1,21 @@
-"""From stored samples to alarms, stop causes, pages and the API, on the demo's plant."""
+"""From stored samples to alarms, stop causes, pages and the API, on a small plant."""
 
-import json
-import threading
-from datetime import UTC, datetime, timedelta
-from http.server import BaseHTTPRequestHandler, HTTPServer
-from importlib.resources import files
-from pathlib import Path
-from socketserver import StreamRequestHandler, TCPServer
-
-import pytest
 from django.core.management import call_command
 from django.urls import reverse
-from django.utils import timezone
 
+from cranes.cautions import NOT_BYPASSED
 from cranes.models import Program
-from diagnosis.board import acknowledge, board, operator_alarms
-from diagnosis.models import Alarm, ModelVersion, Notification, StopCause
-from diagnosis.tasks import notify, sweep
+from diagnosis.board import acknowledge, board
+from diagnosis.models import Alarm, ModelVersion, StopCause
 from diagnosis.watch import build_history
-from mes.historian.samples import Reading, store_samples
-from mes.plant.importer import import_plant
-from mes.plant.models import Crane, OpcServer, Property
-from mes.plant.plantfile.reader import read_plant_file
+from mes.plant.models import Crane
 from mes.work.models import WorkResponse
 from opcbridge.models import Link, LinkEvent
 from reports.models import Stop
 from reports.rollups.repair import catch_up
 from scheduling.models import Failure, Plan
+from tests.diagnosis.smallplant import START, at, shown, signal
 from tests.support.pages import check_page, check_role, text_of
-
-START = datetime(2026, 6, 2, 8, tzinfo=UTC)
-
-
-def at(minute):
-    return START + timedelta(minutes=minute)
-
-
-def signal(name, steps):
-    equipment, name = name.split(".")
-    pk = Property.objects.get(equipment__name=equipment, name=name).pk
-    store_samples([Reading(pk, at(minute), None if value is None else float(value)) for minute, value in steps.items()])
-
-
-def shown(view="operator"):
-    return [each.alarm.name for each in board(view).shown]
-
-
-@pytest.fixture
-def sweep_at(db, set_time):
-    def run(minute):
-        set_time(at(minute))
-        sweep()
-
-    set_time(START)
-    import_plant(read_plant_file(Path(str(files("demo") / "plant.toml"))), Path.cwd(), "test")
-    for server in OpcServer.objects.all():
-        Link.objects.create(server=server, state="up", heartbeat_at=timezone.now() + timedelta(hours=1))
-    run(0)
-    return run
 
 
 def test_a_short_fault_between_sweeps_is_one_alarm_and_no_breakdown(sweep_at):
@@ -81,7 +39,7 @@ def test_a_dead_link_is_one_alarm_and_a_shelved_one_returns(sweep_at, api):
     Link.objects.filter(server__name="control-system").update(state="down")
     sweep_at(1)
     sweep_at(2)
-    (entry,) = operator_alarms()
+    (entry,) = board().shown
     url = f"/api/v1/alarms/{entry.alarm.pk}/"
     assert api("viewer").post(url + "acknowledge/").status_code == 403
     assert api("operator").post(url + "acknowledge/").json()["acknowledged_by"] == "some-operator"
@@ -115,8 +73,11 @@ def test_late_samples_repair_a_cause_and_an_overruling_survives_a_rebuild(sweep_
     sweep_at(61)
     stop = StopCause.objects.get()
     assert (stop.station, stop.by_rules["station"]) == ("apm-1", "apm-1")
-    given = {"station": "asw-1", "reason": "slow", "note": "Seen on the floor"}
+    evidence = api("viewer").get(f"/api/v1/stop-causes/{stop.pk}/evidence/").json()
+    assert [each["state"] for each in evidence["timelines"]["apm-1"][1:]] == ["producing", "failed", "producing"]
+    given = {"seen": 0, "station": "asw-1", "reason": "slow", "note": "Seen on the floor"}
     assert api("operator").post(f"/api/v1/stop-causes/{stop.pk}/overrule/", given).json()["overruled"]
+    assert api("operator").post(f"/api/v1/stop-causes/{stop.pk}/overrule/", given).status_code == 409
     build_history(START)
     catch_up()
     assert Stop.objects.get(equipment=stop.crane_id, start=at(20)).machine.name == "asw-1"
@@ -139,65 +100,18 @@ def test_only_what_is_new_in_a_model_needs_validation(sweep_at, api):
     check_role(reverse("reset-model"), "engineer")
 
 
-def test_a_webhook_is_tried_again_and_its_secret_is_not_stored(sweep_at, monkeypatch):
-    received = []
-
-    class Hook(BaseHTTPRequestHandler):
-        def do_POST(self):
-            received.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
-            self.send_response(503 if len(received) == 1 else 204)
-            self.end_headers()
-
-    with HTTPServer(("127.0.0.1", 0), Hook) as server:
-        threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
-        monkeypatch.setenv("TANKHOUSE_ALARM_WEBHOOK_URL", f"http://127.0.0.1:{server.server_port}/secret")
-        signal("csm-1.fault", {1: 201})
-        sweep_at(2)
-        notify()
-        assert Notification.objects.get().error == "The webhook answered 503."
-        Notification.objects.update(due_at=timezone.now())
-        notify()
-        server.shutdown()
-    assert Notification.objects.get().sent_at
-    assert [each["alarms"][0]["name"] for each in received] == ["csm-1.failed"] * 2
-
-
-def test_a_mail_names_the_alarm(sweep_at, monkeypatch):
-    lines = []
-
-    class Mailbox(StreamRequestHandler):
-        def handle(self):
-            self.wfile.write(b"220 Ready\r\n")
-            in_text = False
-            for line in self.rfile:
-                lines.append(line.decode().strip())
-                in_text = (in_text or lines[-1].lower() == "data") and lines[-1] != "."
-                reply = {"data": b"354\r\n", "quit": b"221\r\n"}.get(lines[-1].lower(), b"" if in_text else b"250\r\n")
-                self.wfile.write(reply)
-
-    with TCPServer(("127.0.0.1", 0), Mailbox) as server:
-        threading.Thread(target=server.handle_request, daemon=True).start()
-        mail = {"MAIL_TO": "shift@example.test", "MAIL_FROM": "mes@example.test", "SMTP_SECURITY": "none"}
-        for name, value in (mail | {"SMTP_HOST": "127.0.0.1", "SMTP_PORT": str(server.server_address[1])}).items():
-            monkeypatch.setenv(f"TANKHOUSE_ALARM_{name}", value)
-        signal("csm-1.fault", {1: 201})
-        sweep_at(2)
-        notify()
-    assert "Subject: Demo tankhouse: csm-1 has failed" in lines
-
-
 def test_events_clear_when_acknowledged_and_other_troubles_stay(sweep_at):
     crane = Crane.objects.get(name="crane-1")
     for status in ("held", "doubtful", "rejected"):
         Program.objects.create(crane=crane, steps=[], slot_count=0, status=status, ended_at=START)
     LinkEvent.objects.create(server=crane.server, kind="gap", detail="3 records were lost.")
-    WorkResponse.objects.create(equipment=crane, remarks=["Work began on section 1 while it was not bypassed."])
+    WorkResponse.objects.create(equipment=crane, remarks=[f"Work began on section 1 while it {NOT_BYPASSED}."])
     Link.objects.filter(server=crane.server).update(clock_offset_seconds=7200)
     Plan.objects.create(status="failed")
     sweep_at(1)
     lasting = {"mes.plan", "mes.crane-1.held", "mes.crane-1.doubtful", "mes.crane-1.clock"}
     assert set(shown()) == lasting | {"mes.crane-1.rejected", "mes.crane-1.gap", "mes.crane-1.not-bypassed"}
-    for entry in operator_alarms():
+    for entry in board().shown:
         acknowledge(entry.alarm, "test")
     sweep_at(2)
     assert set(shown()) == lasting
