@@ -61,7 +61,7 @@ def correct(request: HttpRequest) -> HttpResponse:
 def _entries(rows: list[Row], form: CorrectionForm) -> list[Entry]:
     """Return an entry for each row that was filled in, or none at all after putting errors on the forms."""
     entries = []
-    scope = {"cells": form.cleaned_data["cells"], "pull": form.cleaned_data.get("pull", 0)}
+    scope = {"cells": form.cleaned_data["cells"], "pull": form.cleaned_data.get("pull") or 0}
     for state, row in rows:
         if row.is_valid() and row.has_changed():
             figures = {name: value for name, value in row.cleaned_data.items() if name != "confirm"}

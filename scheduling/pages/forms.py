@@ -27,6 +27,9 @@ class NumbersField(forms.Field):
             numbers.update(range(first, last + 1))
         return sorted(numbers)
 
+    def has_changed(self, initial: Any, data: Any) -> bool:
+        return bool(data)
+
 
 class SectionFilterForm(forms.Form):
     show = forms.ChoiceField(
@@ -73,7 +76,7 @@ class CorrectionForm(forms.Form):
         label=_("Only this third"),
         required=False,
         coerce=int,
-        empty_value=0,
+        empty_value=None,
         choices=[("", _("All")), (1, "1"), (2, "2"), (3, "3")],
     )
     read_at = forms.DateTimeField(widget=forms.HiddenInput)

@@ -28,6 +28,8 @@ from scheduling.state.meter import HOUR
 
 # A bar narrower than this share of the chart has no room for a number.
 LABEL_PERCENT = 1.4
+# The room that a label beside a bar needs.
+BESIDE_PERCENT = 8
 
 
 class Tick(NamedTuple):
@@ -263,6 +265,11 @@ def _beside(window: Window, harvest: PlannedHarvest) -> SafeString:
     words = {"warning": _("Check"), "active": _("At work"), "pinned": _("Pinned")}
     word = next((word for mark, word in words.items() if mark in marks), "")
     text = f"{plant_time(harvest.start, 'H:i')} {word}"
+    # An early harvest has the line to its target on the right.
+    early = harvest.reason and (harvest.growth_hours or 0) < (harvest.target_hours or 0)
+    if window.x(harvest.end) > 100 - BESIDE_PERCENT or (early and window.x(harvest.start) > BESIDE_PERCENT):
+        left = f"{window.x(harvest.start):.2f}"
+        return format_html('<text x="{}%" dx="-5" y="50%" text-anchor="end">{}</text>', left, text)
     return format_html('<text x="{}%" dx="5" y="50%">{}</text>', f"{window.x(harvest.end):.2f}", text)
 
 

@@ -39,6 +39,7 @@ def sections(request: HttpRequest) -> HttpResponse:
     filters = SectionFilterForm(request.GET)
     states = chosen_states(filters)
     working = [state for state in states if state.in_service]
+    switches = [state.bypassed for state in working if state.bypassed is not None]
     context = {
         "title": _("Sections"),
         "filters": filters,
@@ -48,7 +49,7 @@ def sections(request: HttpRequest) -> HttpResponse:
         "unknown": sum(not state.known for state in working),
         "contradicted": sum(bool(state.contradictions) for state in working),
         "unconfirmed": sum(not state.confirmed for state in working),
-        "bypassed": sum(bool(state.bypassed) for state in working),
+        "bypassed": sum(switches) if switches else None,
     }
     return render_page(request, "scheduling/sections.html", context)
 

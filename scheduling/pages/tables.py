@@ -45,17 +45,17 @@ def standing_of(harvest: PlannedHarvest) -> tuple[object, str]:
     return _("Pinned") if harvest.pinned else _("Planned"), "calm"
 
 
-class CellsColumn(Column):  # type: ignore[misc,valid-type]
+class CellsColumn(Column):  # type: ignore[misc]
     def render(self, value: list[int]) -> str:
         return cell_list(value).partition(" ")[2] if value else str(_("All"))
 
 
-class SourceColumn(Column):  # type: ignore[misc,valid-type]
+class SourceColumn(Column):  # type: ignore[misc]
     def render(self, value: str) -> str:
         return str(Source(value).label)
 
 
-class ConfirmedColumn(Column):  # type: ignore[misc,valid-type]
+class ConfirmedColumn(Column):  # type: ignore[misc]
     def render(self, value: bool) -> SafeString:
         return badge(_("Confirmed"), "done") if value else badge(_("Unconfirmed"))
 
@@ -182,13 +182,13 @@ class PinTable(ThirdsTable):
     pull = NumberColumn(_("Third"))
     start = TimeColumn(_("Held at"), pattern=DAY_TIME)
     author = Column(_("By"))
-    actions = ActionsColumn("scheduling/pin_actions.html")
+    actions = ActionsColumn("scheduling/unpin.html")
 
 
 class PlanTable(Table):
     id = Column(_("Plan"), linkify=lambda value: reverse("plan", args=[value]))
     status = BadgeColumn(_("Status"), tones=PLAN_TONES | {"published": "done"})
-    kind = Column(_("Kind"))
+    kind = Column(_("Kind"), attrs={"td": {"class": "nowrap"}})
     created_at = TimeColumn(_("Made"))
     author = Column(_("By"))
     reason = Column(_("Reason"))

@@ -106,6 +106,7 @@ def test_pauses_and_breakdowns_are_declared_and_ended(login, floor):
     assert not Reduction.objects.exists()
     broken = client.post("/calendars/breakdowns/new/", {"equipment": "crane-1", "reason": "Hoist"}, follow=True)
     assert "Broken down" in text_of(broken)
+    assert b",,,Hoist," in client.get("/calendars/pauses/?breakdowns-export=csv").getvalue()
     client.post(f"/calendars/breakdowns/{Failure.objects.get().pk}/mend/")
     assert Failure.objects.get().end == at(0)
 

@@ -1,0 +1,71 @@
+import lxml.html
+import pytest
+
+from mes.plant.models import Crane
+from mes.work.maintenance import plan_maintenance
+from scheduling.models import Pin, Plan
+from scheduling.planning.availability import add_reduction
+from scheduling.planning.publishing import publish_plan
+from tests.scheduling.floor import at, opening, section, solved
+from tests.support.pages import check_page, text_of
+
+pytestmark = pytest.mark.usefixtures("quick_solver")
+
+
+@pytest.fixture
+def plan(floor):
+    floor(opening_states=[opening(1, 140), opening(2, 100)])
+    made = solved()
+    publish_plan(made, "tester")
+    return made
+
+
+def test_a_site_with_no_plant_says_so_on_every_page(login):
+    for page in ("schedule", "sections", "sections/correct", "calendars/pauses"):
+        assert "Ask an engineer" in text_of(login("planner").get(f"/{page}/"))
+
+
+def test_the_chart_draws_maintenance_and_pauses_where_they_fall(login, plan):
+    plan_maintenance(Crane.objects.get(), at(13), at(19), "<b>Ropes</b>", "tester")
+    add_reduction(None, at(19), at(25), 0, "tester", "Grid work")
+    page = lxml.html.fromstring(login("viewer").get("/schedule/?by=machine&days=1&first=2026-06-02").text)
+    blocks = {each.find("text").text: (each.get("x"), each.get("width")) for each in page.find_class("block")}
+    assert blocks == {
+        "crane-1: <b>Ropes</b>": ("0.00%", "25.00%"),
+        "Pause · all circuits · Grid work": ("25.00%", "25.00%"),
+    }
+
+
+def test_a_typed_move_shows_its_conflict_or_why_it_is_refused(login, plan):
+    one, two = (plan.harvests.filter(section__number=number).first() for number in (1, 2))
+    client, url = login("planner"), f"/schedule/harvests/{two.pk}/"
+    assert "Conflict:" in text_of(client.get(url, {"start": one.start.isoformat()}))
+    assert "only to a time within" in text_of(client.get(url, {"start": at(-1).isoformat()}))
+    assert not Pin.objects.exists()
+
+
+def test_a_what_if_is_planned_and_compared_but_not_offered_for_publishing(login, plan):
+    client, form = login("planner"), {"reason": "No crane", "equipment": "crane-1"}
+    assert "Say from when" in text_of(client.post("/schedule/what-if/", form))
+    client.post("/schedule/what-if/", form | {"start": at(10), "end": at(34)})
+    supposed = solved(Plan.objects.latest("id"))
+    compared = client.get(f"/schedule/versions/{supposed.pk}/compare/")
+    assert compared.context["comparison"].differences[0].section == 1
+    assert "/publish/" not in compared.text + client.get(f"/schedule/versions/{supposed.pk}/", follow=True).text
+
+
+def test_a_run_is_cancelled_and_a_pin_removed(login, plan):
+    client, pin = login("planner"), Pin.objects.create(section=section(1), start=at(30), author="tester")
+    assert "Unpin" in text_of(client.get("/schedule/"))
+    client.post(f"/schedule/pins/{pin.pk}/remove/")
+    assert not Pin.objects.exists()
+    client.post("/schedule/replan/")
+    client.post(f"/schedule/versions/{Plan.objects.latest('id').pk}/cancel/")
+    assert Plan.objects.latest("id").status == "cancelled"
+
+
+def test_every_table_sorts_by_each_heading_with_unknown_values_among_its_rows(login, plan):
+    client = login("viewer")
+    for url in ("/sections/", "/sections/4/", "/sections/1/?view=evidence", "/schedule/", "/schedule/versions/"):
+        for link in lxml.html.fromstring(check_page(url).text).xpath("//th/a/@href"):
+            assert client.get(url.split("?")[0] + link).status_code == 200
