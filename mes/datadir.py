@@ -1,6 +1,7 @@
 """Where an installation keeps its files."""
 
 import os
+from functools import lru_cache
 from pathlib import Path
 
 import platformdirs
@@ -8,5 +9,10 @@ import platformdirs
 
 def data_dir() -> Path:
     """Return the data folder. It may not exist yet."""
-    chosen = os.environ.get("TANKHOUSE_DATA_DIR")
+    return _folder(os.environ.get("TANKHOUSE_DATA_DIR"))
+
+
+# Every reading of the clock comes through here.
+@lru_cache(maxsize=1)
+def _folder(chosen: str | None) -> Path:
     return Path(chosen).expanduser().absolute() if chosen else platformdirs.user_data_path("tankhouse")

@@ -52,6 +52,8 @@ class Lease:
 
     def _configure(self) -> None:
         with connection.cursor() as cursor:
+            # Django turns prepared statements off for the sake of poolers, which the lock rules out anyway.
+            connection.connection.prepare_threshold = 5
             cursor.execute(
                 """SELECT set_config(name, %s, false) FROM pg_settings
                    WHERE name IN ('idle_session_timeout', 'idle_in_transaction_session_timeout')""",

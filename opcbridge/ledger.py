@@ -8,6 +8,7 @@ from contextlib import nullcontext
 from datetime import datetime
 from typing import Any, NamedTuple
 
+import psycopg
 from django.db import connection, transaction
 from django.db.models.functions import Now
 
@@ -145,8 +146,9 @@ class CraneLedger(LinkLedger):
             *(json.dumps(offer.words), *offer.content[1:]),
         ]
         with transaction.atomic() if counter_break or clock_went_wrong else nullcontext():
-            with connection.cursor() as cursor:
-                cursor.execute(STORE_RECORD, values)
+            # Django's cursor would have PostgreSQL plan the statement anew for every record.
+            with connection.wrap_database_errors, psycopg.Cursor(connection.connection) as cursor:
+                cursor.execute(STORE_RECORD, values, prepare=True)
                 if cursor.rowcount != 1:
                     raise LostOwnership(self.crane.name)
             self._note_break(counter_break)

@@ -50,6 +50,7 @@ class Session:
         self.namespace_index = namespace_index
         self.namespace_checked_at = time.monotonic()
         self.nodes: dict[str, ua.NodeId] = {}
+        self.requests: dict[tuple[tuple[str, ...], AttributeIds], list[ua.ReadParameters]] = {}
 
     @property
     def settle_seconds(self) -> float:
@@ -68,12 +69,7 @@ class Session:
         if time.monotonic() - self.namespace_checked_at > NAMESPACE_CHECK_SECONDS:
             await self._check_namespace()
         values: list[TagValue] = []
-        for first in range(0, len(names), NODES_PER_REQUEST):
-            wanted = [
-                ua.ReadValueId(NodeId=self.node(name), AttributeId=ua.IntegerId(attribute))
-                for name in names[first : first + NODES_PER_REQUEST]
-            ]
-            request = ua.ReadParameters(MaxAge=0, TimestampsToReturn=ua.TimestampsToReturn.Source, NodesToRead=wanted)
+        for request in self._read_requests(tuple(names), attribute):
             with _link_errors():
                 values += map(as_tag_value, await self.client.uaclient.read(request))
         if len(values) != len(names):
@@ -109,6 +105,17 @@ class Session:
             for first in range(0, len(nodes), NODES_PER_REQUEST):
                 batch = nodes[first : first + NODES_PER_REQUEST]
                 await subscription.subscribe_data_change(batch, queuesize=100, sampling_interval=interval_ms)
+
+    def _read_requests(self, names: tuple[str, ...], attribute: AttributeIds) -> list[ua.ReadParameters]:
+        """The same few reads are made over and over, so each is built once."""
+        if (names, attribute) not in self.requests:
+            wanted = [ua.ReadValueId(NodeId=self.node(name), AttributeId=ua.IntegerId(attribute)) for name in names]
+            batches = (wanted[first : first + NODES_PER_REQUEST] for first in range(0, len(wanted), NODES_PER_REQUEST))
+            self.requests[names, attribute] = [
+                ua.ReadParameters(MaxAge=0, TimestampsToReturn=ua.TimestampsToReturn.Source, NodesToRead=batch)
+                for batch in batches
+            ]
+        return self.requests[names, attribute]
 
     async def _check_namespace(self) -> None:
         if await _namespace_index(self.client, self.spec.namespace) != self.namespace_index:
