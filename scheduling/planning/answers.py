@@ -172,11 +172,10 @@ class _Explainer:
                 return f"a later harvest would otherwise fall when {obstacle.why}"
         if shift > timedelta() and any(self._anodes_spent(section, later) for later in later_turns):
             return "it saves anode life for a later crop"
-        for entry, published in list(zip(own, section["published"], strict=False))[turn:]:
+        for entry, published in zip(own[turn:], section["published"][turn:], strict=False):
             if abs(entry["start"] + shift / MINUTE - published) > abs(entry["start"] - published):
-                subject = "it" if entry is own[turn] else "a later harvest"
                 when = time_name(live.time(published), live.plant.zone)
-                return f"{subject} stays nearer to its published time, {when}"
+                return f"{'it' if entry is own[turn] else 'a later harvest'} stays nearer to its published time, {when}"
         return "its ideal time is free, and the search ended before moving it there"
 
     def obstacle(self, entry: Entry, start: datetime) -> _Obstacle | None:

@@ -58,8 +58,8 @@ def release_programs(plan: Plan, plant: Plant, programs: list[Program], states: 
         "section", "crane", "program__crane"
     ):
         queues[harvest.section.number].append(harvest)
-    own = {harvest.program_id for queue in queues.values() for harvest in queue}
-    _cancel_replaced(plan, own - {None})
+    own = {harvest.program_id for queue in queues.values() for harvest in queue if harvest.program_id}
+    _cancel_replaced(plan, own)
     open_ids, foreign = {program.pk for program in programs}, defaultdict(list)
     for program in (each for each in programs if each.pk not in own):
         for number in sections_of(program):
@@ -86,7 +86,7 @@ def _on_its_own(subject: str) -> Iterator[None]:
         logger.exception("The release of %s failed; the rest goes on", subject)
 
 
-def _cancel_replaced(plan: Plan, own: set[int | None]) -> None:
+def _cancel_replaced(plan: Plan, own: set[int]) -> None:
     left_over = Program.objects.filter(status__in=WAITING, trigger=Trigger.MANUAL, planned_harvests__isnull=False)
     for program in left_over.exclude(pk__in=own).select_related("crane").distinct():
         with _on_its_own(str(program)):

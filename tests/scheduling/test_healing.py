@@ -42,10 +42,14 @@ def store_records_alone(history):
         pass
 
 
+@pytest.fixture(scope="module")
+def history():
+    return simulate_history(parse_plant(small_plant()), START, DAYS, seed=3)
+
+
 @pytest.mark.parametrize("store", [store_history, store_records_alone])
 @pytest.mark.parametrize("lost", ["one record in twenty", "one harvest in twenty"])
-def test_with_records_dropped_each_cell_is_right_or_its_section_is_flagged(floor, store, lost):
-    history = simulate_history(parse_plant(small_plant()), START, DAYS, seed=3)
+def test_with_records_dropped_each_cell_is_right_or_its_section_is_flagged(floor, history, store, lost):
     floor(opening_states=[each.model_dump() for each in history.opening_states])
     harvests = [program for program in history.programs if program.accepted]
     if lost == "one record in twenty":

@@ -11,6 +11,7 @@ from mes.errors import Conflict, Refused
 from mes.plant.models import Crane, Machine, the_plant
 from mes.work.maintenance import plan_maintenance
 from scheduling.models import Failure, Pin, published_plan
+from scheduling.planning import runs
 from scheduling.planning.availability import add_reduction, declare_failed, declare_mended
 from scheduling.planning.comparing import compare_plans
 from scheduling.planning.fleet import Fleet
@@ -70,6 +71,27 @@ def test_a_harvest_off_its_target_says_why(floor):
     plan = solved()
     assert first(plan, 1).reason == "6 h late: csm-1 is serviced on Monday 1 June."
     assert first(plan, 2).reason == "6 h late: it was due before this plan begins."
+
+
+@pytest.mark.parametrize(
+    ("published", "cause"),
+    [
+        ([], "its ideal time is free, and the search ended before moving it there"),
+        ([0], "it keeps its published time"),
+        ([60], "it stays nearer to its published time, 2026-06-02 14:00"),
+    ],
+)
+def test_a_harvest_whose_ideal_time_is_free_names_the_trade_off(floor, monkeypatch, published, cause):
+    def two_hours_late(problem, *_):
+        (own,) = problem["sections"]
+        start = 166 * 60 - own["grown"]
+        own["published"] = [start + minutes for minutes in published]
+        return solve(problem | {"sections": [own | {"pinned": [start]}]}, *_)
+
+    floor(opening_states=[opening(1, 140)], planning={"harvests_ahead": 1})
+    solve = runs.run_solver
+    monkeypatch.setattr(runs, "run_solver", two_hours_late)
+    assert first(solved(), 1).reason == f"2 h late: {cause}."
 
 
 def test_durations_start_from_machine_rates_and_learn_from_records(floor):
