@@ -86,6 +86,13 @@ def reschedule_program(program: Program, start: datetime, end: datetime | None, 
     _changed(program, author, "reschedule")
 
 
+def suspend_programs(program_ids: Sequence[int]) -> None:
+    """Keep programs from going out by themselves until they are rescheduled. The caller holds their cranes' locks."""
+    suspended = Program.objects.filter(pk__in=program_ids)
+    suspended.update(trigger=Trigger.MANUAL)
+    suspended.filter(status=ProgramStatus.QUEUED, sent_by="", slots_delivered=0).update(status=ProgramStatus.CREATED)
+
+
 @transaction.atomic
 def move_program(program: Program, before: Program | None, author: str) -> None:
     """Put a program before another, or last."""

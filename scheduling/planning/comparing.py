@@ -62,7 +62,7 @@ def _drop_unshared_past(earlier: list[PlannedHarvest], later: list[PlannedHarves
     while earlier and later and earlier[0].plan_id < later[0].plan_id and earlier[0].start < later[0].start:
         first, made = earlier[0], later[0]
         if not (
-            first.status == HarvestStatus.DONE
+            first.status != HarvestStatus.PLANNED
             and first.program_id != made.program_id
             and made.start - first.start > 48 * HOUR
         ):

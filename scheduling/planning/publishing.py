@@ -7,8 +7,9 @@ from typing import Any
 from django.db import transaction
 from django.db.transaction import on_commit
 
-from cranes.choices import UNFINISHED, ProgramStatus, Trigger
+from cranes.choices import UNFINISHED, ProgramStatus
 from cranes.models import Program
+from cranes.programs import suspend_programs
 from cranes.queue import lock_crane
 from mes import clock
 from mes.access.audit import audit
@@ -111,8 +112,7 @@ def _take_over_programs(
         else:
             outdated.append(program.pk)
     PlannedHarvest.objects.bulk_update(heirs, ["program"])
-    # Dispatch never starts a program that has no trigger.
-    Program.objects.filter(pk__in=outdated).update(trigger=Trigger.MANUAL)
+    suspend_programs(outdated)
 
 
 def _adopt(harvest: PlannedHarvest, former: PlannedHarvest, program: Program) -> None:
