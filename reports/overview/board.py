@@ -33,8 +33,8 @@ class Drawing(NamedTuple):
     first_run: FirstRun | None
 
 
-# Pages ask every second, so with this a change is on every screen within two.
-_BOARD = Shared[Drawing](seconds=0.8)
+# Pages ask every second, so a change is on every screen in about two.
+_BOARD = Shared[Drawing](seconds=0.7, grace_seconds=2)
 
 
 def drawn_board(plant: Plant, afresh: bool) -> Drawing:

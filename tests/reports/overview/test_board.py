@@ -170,6 +170,22 @@ def test_viewers_who_come_together_cause_one_drawing():
     assert len(made) == 1
 
 
+def test_a_viewer_does_not_wait_for_the_drawing_that_another_is_making(monkeypatch):
+    shared, seconds, seen = sharing.Shared(seconds=1, grace_seconds=2), [0], []
+    monkeypatch.setattr(sharing, "monotonic", lambda: seconds[0])
+    shared.get("key", lambda: "old")
+    seconds[0] = 2
+
+    def draw():
+        other = threading.Thread(target=lambda: seen.append(shared.get("key", lambda: "its own")))
+        other.start()
+        other.join(10)
+        return "new"
+
+    assert shared.get("key", draw) == "new"
+    assert seen == ["old"]
+
+
 @pytest.mark.browser
 def test_the_page_follows_the_plant_and_says_when_it_cannot(browse, floor):
     page = browse("/?wall", "viewer")
