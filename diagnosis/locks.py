@@ -1,10 +1,8 @@
 from typing import Literal
 
-from django.db import connection
+from mes.locks import lock_topic
 
 
 def lock(topic: Literal["alarms", "stop causes", "diagnosis model", "notifications"], wait: bool = True) -> bool:
     """Become its one writer until the transaction ends. Without `wait`, return False if there is another."""
-    with connection.cursor() as cursor:
-        cursor.execute(f"SELECT pg_{'' if wait else 'try_'}advisory_xact_lock(hashtext(%s))", [topic])
-        return cursor.fetchone()[0] is not False
+    return lock_topic(topic, wait)

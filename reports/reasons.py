@@ -3,12 +3,13 @@
 from datetime import datetime
 from typing import Any
 
-from django.db import connection, transaction
+from django.db import transaction
 from django.utils.translation import gettext as _
 
 from mes import clock
 from mes.access.audit import audit
 from mes.errors import Conflict, Refused
+from mes.locks import lock_topic
 from mes.plant.models import Equipment
 from mes.web.edits import check_version
 from reports.choices import DOWNTIME, Cause
@@ -105,8 +106,7 @@ def give_reason(
 
 def _locked_tree() -> ReasonTree:
     """One editor at a time, so that two moves cannot make a loop between them."""
-    with connection.cursor() as cursor:
-        cursor.execute("SELECT pg_advisory_xact_lock(hashtext('reason tree'))")
+    lock_topic("reason tree")
     return ReasonTree()
 
 

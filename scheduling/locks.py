@@ -5,11 +5,12 @@ from contextlib import contextmanager
 
 from django.db import connection
 
+from mes.locks import lock_topic
+
 
 def lock_schedule() -> None:
     """Wait for the lock, and hold it until the transaction ends."""
-    with connection.cursor() as cursor:
-        cursor.execute("SELECT pg_advisory_xact_lock(hashtext('schedule'))")
+    lock_topic("schedule")
 
 
 @contextmanager

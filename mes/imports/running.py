@@ -9,11 +9,12 @@ from datetime import datetime, tzinfo
 from pathlib import Path
 from typing import IO, Any, Literal
 
-from django.db import connection, transaction
+from django.db import transaction
 
 from mes.access.audit import audit
 from mes.errors import Refused
 from mes.imports.kinds import MB, Kind
+from mes.locks import lock_topic
 from mes.plant.models import the_plant
 from mes.tables.header import Column
 from mes.tables.problems import MAX_PROBLEMS, Findings, Options, Question, TooManyProblems
@@ -93,9 +94,8 @@ def run_import(kind: Kind, path: Path, file_name: str, author: str, options: Opt
     outcome = Outcome(preview=preview)
     job = Job(path, "".join(filter(str.isprintable, file_name))[:100], author, options, the_plant().zone, outcome)
     with transaction.atomic():
-        with connection.cursor() as cursor:
-            # Two people who send the same file at once must not both find its rows new.
-            cursor.execute("SELECT pg_advisory_xact_lock(hashtext(%s))", [f"import {kind.name}"])
+        # Two people who send the same file at once must not both find its rows new.
+        lock_topic(f"import {kind.name}")
         try:
             check_size(path.stat().st_size, kind.max_bytes)
             kind.load(job)

@@ -4,12 +4,13 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from django.db import connection, transaction
+from django.db import transaction
 
 from mes import clock
 from mes.access.audit import audit
 from mes.errors import Refused
 from mes.historian.samples import mark_unknown
+from mes.locks import lock_topic
 from mes.plant.choices import DataType, Level, Process
 from mes.plant.models import (
     Calendar,
@@ -48,8 +49,7 @@ def import_plant(file: PlantFile, folder: Path, author: str) -> list[str]:
 
     Paths in the file are relative to `folder`.
     """
-    with connection.cursor() as cursor:
-        cursor.execute("SELECT pg_advisory_xact_lock(hashtext('import plant'))")
+    lock_topic("import plant")
     retired = _Import(file, folder).run()
     audit(author, "import", file.plant.name, f"Retired: {', '.join(retired)}" if retired else "")
     return retired

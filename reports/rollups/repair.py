@@ -12,6 +12,7 @@ from diagnosis.stops import note_changes
 from mes import clock
 from mes.historian.models import Change
 from mes.historian.samples import first_sample_time
+from mes.locks import lock_topic
 from mes.plant.models import Plant
 from reports.models import Basis, Stop, StopDay
 from reports.rollups.bypasses import RECORD_END
@@ -24,7 +25,6 @@ from reports.rollups.timeline import DAWN, FOR_EVER, Window
 # Long windows are worked in slices, so that memory does not grow with the history.
 SLICE = timedelta(days=16)
 NEAR = timedelta(days=1)
-LOCK = "hashtext('report roll-ups')"
 
 
 class Stale(NamedTuple):
@@ -64,9 +64,7 @@ def rebuild_rollups() -> int:
 
 def _lock(wait: bool = True) -> bool:
     """Become their one writer until the transaction ends."""
-    with connection.cursor() as cursor:
-        cursor.execute(f"SELECT pg_{'' if wait else 'try_'}advisory_xact_lock({LOCK})")
-        return cursor.fetchone()[0] is not False
+    return lock_topic("report roll-ups", wait)
 
 
 def _is_current(plant: Plant, causes: bool) -> bool:
