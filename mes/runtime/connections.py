@@ -38,7 +38,9 @@ def broker_is_embedded() -> bool:
 def database_settings() -> dict[str, Any]:
     """Return `DATABASES["default"]`."""
     found = _embedded_database() if database_is_embedded() else _external_database()
-    return {"CONN_HEALTH_CHECKS": True, **found, "OPTIONS": LINK_OPTIONS | found.get("OPTIONS", {})}
+    # Opening a connection costs more than most requests and tasks do.
+    kept = {"CONN_HEALTH_CHECKS": True, "CONN_MAX_AGE": 300}
+    return {**found, **kept, "OPTIONS": LINK_OPTIONS | found.get("OPTIONS", {})}
 
 
 def broker_url() -> str:
