@@ -134,7 +134,7 @@ async def open_session(server: OpcServer) -> AsyncIterator[Session]:
     if spec.security != "none":
         await asyncio.to_thread(_secure, client, spec, bytes(server.pinned_certificate))
     try:
-        with _link_errors("" if spec.security == "none" else TRUST_HINT):
+        with _link_errors("" if spec.security == "none" else f"If that lasts: {TRUST_HINT}"):
             await client.connect()
             _discard_unsent_on_close(client)
         yield Session(client, spec, await _namespace_index(client, spec.namespace))
@@ -199,7 +199,8 @@ async def _close(client: Client) -> None:
 
 
 @contextmanager
-def _link_errors(hint_if_dropped: str = "") -> Iterator[None]:
+def _link_errors(hint: str = "") -> Iterator[None]:
+    """A server that distrusts a certificate may just fall silent or hang up, so `hint` goes with those too."""
     # asyncua can swallow a cancellation that coincides with an answer.
     if (task := asyncio.current_task()) and task.cancelling():
         raise asyncio.CancelledError
@@ -209,15 +210,15 @@ def _link_errors(hint_if_dropped: str = "") -> Iterator[None]:
         name = ua.StatusCode(error.code).name
         if name in HINTS:
             raise Misconfigured(f"The server answered {name}. {HINTS[name]}") from error
-        raise LinkLost(f"The server answered {name}.") from error
+        raise LinkLost(f"The server answered {name}. {hint}".strip()) from error
     except TimeoutError as error:
-        raise LinkLost("The server did not answer in time.") from error
+        raise LinkLost(f"The server did not answer in time. {hint}".strip()) from error
     except ConnectionRefusedError as error:
         raise LinkLost("The connection was refused.") from error
     except asyncio.CancelledError as error:
         if task and task.cancelling():
             raise
-        raise LinkLost("The connection was lost.") from error
+        raise LinkLost(f"The connection was lost. {hint}".strip()) from error
     except Exception as error:  # asyncua, the socket and the ciphers each have errors of their own.
         cause = str(error).rstrip(".")[:200] or type(error).__name__
-        raise LinkLost(f"The connection failed: {cause}. {hint_if_dropped}".strip()) from error
+        raise LinkLost(f"The connection failed: {cause}. {hint}".strip()) from error

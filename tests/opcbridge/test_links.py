@@ -164,7 +164,7 @@ def test_a_server_without_the_pinned_certificate_is_never_used_and_no_secret_is_
 
     assert view["link"] != "up"
     servers = site.control.state()["servers"]
-    assert ("read" in servers[IMPOSTOR], "read" in servers[BY_PASSWORD]) == (False, True)
+    assert servers[IMPOSTOR]["read"] == 0 < servers[BY_PASSWORD]["read"]
     assert (checked.returncode, "server_certificate" in checked.stderr) == (1, True)
     shown = [site.call("cranes/"), site.every("link-events/"), site.every("equipment/"), checked.stderr]
     logs = [path.read_text() for path in site.server.folder.logs.iterdir()]
