@@ -36,7 +36,7 @@ $(INSTALLED)-dev: requirements-dev.txt $(INSTALLED)
 licences: $(INSTALLED)
 	$(BIN)/python -m tests.support.licences
 
-# Pins the newest versions that pyproject.toml allows.
+# Pins the newest versions that pyproject.toml allows. Run it with the oldest Python that is to work, such as Debian 12's.
 pins:
 	folder=$$(mktemp -d) && trap 'rm -rf "$$folder"' EXIT && $(PYTHON) -m venv "$$folder" && pip="$$folder/bin/pip" && \
 		"$$pip" install --quiet --editable . && "$$pip" freeze --exclude-editable > requirements.txt && \
