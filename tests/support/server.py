@@ -71,7 +71,7 @@ class Server:
                 command, env=self._start_env, stdin=subprocess.DEVNULL, stdout=console, stderr=console
             )
         if wait:
-            ready = eventually(self._ready_line, what="the Ready line")
+            ready = eventually(self._ready_line, 3 * PATIENCE_SECONDS, what="the Ready line")
             self.url, self.port = ready[1], int(ready[2])
         return self
 
