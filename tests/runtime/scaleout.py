@@ -1,5 +1,6 @@
 """Two web servers, three workers and two bridges on one database and one broker."""
 
+import time
 from contextlib import contextmanager
 from urllib.parse import urlsplit
 
@@ -14,6 +15,12 @@ CRANE = "crane-1"
 SECTIONS = range(1, 9)
 QUICK = {"poll_seconds": 0.05, "quiet_seconds": 0.1, "timeout_seconds": 2, "session_seconds": 2}
 PLANT = plant_toml(SECTIONS, 4, crane_toml(1, SECTIONS, **QUICK))
+OPEN_TRANSACTIONS = """
+from django.db import connection
+cursor = connection.cursor()
+cursor.execute("SELECT 1 FROM pg_stat_activity WHERE datname = current_database() AND state = 'idle in transaction'")
+print(cursor.rowcount)
+"""
 
 
 class ScaledOut(Site):
@@ -68,7 +75,7 @@ class ScaledOut(Site):
     def lose_every_message(self, section, empty_broker):
         """With no worker to take the wake-up call before the broker is emptied, only a sweep can find the program."""
         frozen = [each for worker in self.workers for each in (worker, *worker.children())]
-        with paused(frozen):
+        with self._paused_between_transactions(frozen):
             # A worker that was waiting on the broker is handed a message even though it is frozen.
             for _ in range(6):
                 self.call(f"programs/{self.create(CRANE, (section, 1, 1, 9))}/cancel/", {})
@@ -76,6 +83,16 @@ class ScaledOut(Site):
             empty_broker()
             assert self.call(f"programs/{program}/")["status"] == "queued"
         self.finish(program, section)
+
+    @contextmanager
+    def _paused_between_transactions(self, processes):
+        """A worker that is frozen with the crane's lock would hold up every request for that crane."""
+        while True:
+            with paused(processes):
+                if self.server.run("shell", "--verbosity=0", "-c", OPEN_TRANSACTIONS).stdout.strip() == "0":
+                    yield
+                    return
+            time.sleep(0.5)
 
 
 @contextmanager
