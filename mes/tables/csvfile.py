@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TextIO
 
 import charset_normalizer
+from django.utils.translation import gettext as _
 
 from mes.errors import Refused
 from mes.tables.problems import Findings, Question, quoted
@@ -40,12 +41,14 @@ def encoding_of(path: Path, given: str, findings: Findings) -> str:
         try:
             b"test".decode(given, errors="ignore")
         except (LookupError, ValueError) as error:
-            raise Refused(f"{quoted(given)} is not a known encoding; try cp1252, cp1250 or utf-8.") from error
+            raise Refused(
+                _("%(given)s is not a known encoding; try cp1252, cp1250 or utf-8.") % {"given": quoted(given)}
+            ) from error
         return given
     if start.count(0) > len(start) / 4:
         return "utf-16-be" if start[::2].count(0) > start[1::2].count(0) else "utf-16-le"
     if b"\0\0" in start:
-        raise Refused("The file is neither CSV nor xlsx. Save the table as one of them.")
+        raise Refused(_("The file is neither CSV nor xlsx. Save the table as one of them."))
     return _code_page(sample, findings) if (sample := _lines_that_are_not_utf8(path)) else "utf-8"
 
 
@@ -64,18 +67,25 @@ def csv_rows(path: Path, encoding: str, delimiter: str) -> Iterator[tuple[int, l
                 if row == [END_OF_FILE]:
                     return
                 if row and row[-1].endswith(END_OF_FILE):
-                    raise Refused(f"Row {number} opens a quotation mark that is never closed.")
+                    raise Refused(_("Row %(number)s opens a quotation mark that is never closed.") % {"number": number})
                 yield number, row
         except csv.Error as error:
-            raise Refused(f"Row {number + 1} has a cell too long to read; is a quotation mark left open?") from error
+            raise Refused(
+                _("Row %(number)s has a cell too long to read; is a quotation mark left open?") % {"number": number + 1}
+            ) from error
         except UnicodeError as error:
-            raise Refused(f"The file is not {encoding} throughout. Save it again as CSV in UTF-8.") from error
+            raise Refused(
+                _("The file is not %(encoding)s throughout. Save it again as CSV in UTF-8.") % {"encoding": encoding}
+            ) from error
 
 
 def _lines(file: TextIO) -> Iterator[str]:
     for number, line in enumerate(iter(partial(file.readline, MAX_LINE_CHARACTERS), ""), 1):
         if len(line) == MAX_LINE_CHARACTERS:
-            raise Refused(f"Line {number} is longer than the limit of {MAX_LINE_CHARACTERS:,} characters.")
+            raise Refused(
+                _("Line %(number)s is longer than the limit of %(limit)s characters.")
+                % {"number": number, "limit": f"{MAX_LINE_CHARACTERS:,}"}
+            )
         yield line
     # An open quotation mark swallows the rest of the file without complaint, and so this line too.
     yield END_OF_FILE
@@ -93,7 +103,8 @@ def _lines_that_are_not_utf8(path: Path) -> bytes:
                 if accents_before or accents.count("\ufffd") <= len(accents) / 2:
                     line = lines_before + block.count(b"\n", 0, error.start) + 1
                     raise Refused(
-                        f"The file is UTF-8 but for a character on line {line}. Retype it, or set the encoding."
+                        _("The file is UTF-8 but for a character on line %(line)s. Retype it, or set the encoding.")
+                        % {"line": line}
                     ) from error
                 return b"\n".join([line for line in block.splitlines() if not line.isascii()][:200])
             lines_before, accents_before = lines_before + block.count(b"\n"), accents_before or not block.isascii()
@@ -111,9 +122,12 @@ def _code_page(sample: bytes, findings: Findings) -> str:
         # These share their bytes, and only a reader of the language can tell sense from nonsense.
         fitting = [match.encoding for match in matches]
         choices = {each: f"{each}: {_first_word(sample, each)}" for each in fitting}
-        raise Question("The file is not UTF-8. In which encoding does its text look right?", "encoding", choices)
+        raise Question(_("The file is not UTF-8. In which encoding does its text look right?"), "encoding", choices)
     word = _first_word(sample, encoding)
-    findings.note(f"The file is not UTF-8, and was read as {encoding}. If {word} looks wrong, set the encoding.")
+    findings.note(
+        _("The file is not UTF-8, and was read as %(encoding)s. If %(word)s looks wrong, set the encoding.")
+        % {"encoding": encoding, "word": word}
+    )
     return encoding
 
 

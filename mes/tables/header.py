@@ -7,10 +7,14 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
+from django.utils.translation import gettext as _
+
 from mes.errors import Refused
 from mes.tables.problems import quoted
 
 if TYPE_CHECKING:
+    from django_stubs_ext import StrOrPromise
+
     from mes.tables.reader import Table
 
 Rows = Iterable[tuple[int, Sequence[object]]]
@@ -28,11 +32,14 @@ class Column:
     """
 
     name: str
-    help: str
+    help: "StrOrPromise"
     read: Callable[["Table", Any], Any]
     aliases: tuple[str, ...] = ()
     required: bool = True
     series: bool = False
+
+    def empty_cell_problem(self) -> str:
+        return f"{_('The cell is empty.')} {self.help}"
 
 
 @dataclass(frozen=True)
@@ -45,10 +52,17 @@ class Header:
     def check(self) -> None:
         if self.missing:
             found = ", ".join(quoted(cell) for cell in islice(filter(None, self.cells), 12))
-            raise Refused(f"The header lacks the column {' and '.join(self.missing)}. Row {self.row} has {found}.")
+            missing = ", ".join(self.missing)
+            raise Refused(
+                _("The header lacks the column %(missing)s. Row %(row)s has %(found)s.")
+                % {"missing": missing, "row": self.row, "found": found}
+            )
         for name, places in self.places.items():
             if len(places) > 1:
-                raise Refused(f"Row {self.row} has the column {name} twice. Remove or rename one.")
+                raise Refused(
+                    _("Row %(row)s has the column %(name)s twice. Remove or rename one.")
+                    % {"row": self.row, "name": name}
+                )
 
 
 def folded(text: object) -> str:

@@ -5,6 +5,8 @@ import re
 import unicodedata
 from collections.abc import Callable
 
+from django.utils.translation import gettext as _
+
 from mes.errors import Refused
 from mes.tables.problems import quoted
 
@@ -34,7 +36,7 @@ def read_number(cell: object, decimal_mark: Callable[[str], str]) -> float:
         number = float(text.replace(",", "") if mark == "point" else text.replace(".", "").replace(",", "."))
         if math.isfinite(number):
             return number
-    raise Refused(f"{quoted(cell)} is not a number.")
+    raise Refused(_("%(cell)s is not a number.") % {"cell": quoted(cell)})
 
 
 def decimal_mark_shown_by(text: str) -> str:
@@ -47,7 +49,7 @@ def decimal_mark_shown_by(text: str) -> str:
 def read_flag(cell: object) -> bool:
     text = re.sub(r"(?<=^[01])[.,]0*$", "", str(cell).casefold())
     if text not in FLAGS:
-        raise Refused(f"{quoted(cell)} is none of 0, 1, true, false, yes and no.")
+        raise Refused(_("%(cell)s is none of 0, 1, true, false, yes and no.") % {"cell": quoted(cell)})
     return FLAGS[text]
 
 

@@ -19,7 +19,11 @@ OPTION_HELP = {
 }
 # The options that have a fixed set of answers.
 CHOICES = {
-    "date_order": {"day-first": _("Day first: 03/04 is 3 April"), "month-first": _("Month first: 03/04 is 4 March")},
+    "date_order": {
+        "day-first": _("Day first: 03/04 is 3 April"),
+        "month-first": _("Month first: 03/04 is 4 March"),
+        "year-first": _("Year first: 26-03-04 is 4 March 2026"),
+    },
     "decimal": {"point": _("Decimal point: 1,234.5"), "comma": _("Decimal comma: 1.234,5")},
     "repeated_hour": {
         "first": _("The first time round, before the clocks went back"),
@@ -56,8 +60,9 @@ class Problem(NamedTuple):
     message: str
 
     def __str__(self) -> str:
-        column = f", column {self.column}" if self.column else ""
-        return f"Row {self.row}{column}: {self.message}" if self.row else self.message
+        if self.row and self.column:
+            return _("Row %(row)s, column %(column)s: %(message)s") % self._asdict()
+        return _("Row %(row)s: %(message)s") % self._asdict() if self.row else self.message
 
 
 class TooManyProblems(Exception):
@@ -80,9 +85,9 @@ class Findings:
         """Record what made the file as a whole unreadable."""
         self.problems.append(Problem(None, "", str(error)))
 
-    def note(self, text: str) -> None:
-        if text not in self.notes and len(self.notes) < MAX_PROBLEMS:
-            self.notes.append(text)
+    def note(self, text: object) -> None:
+        if str(text) not in self.notes and len(self.notes) < MAX_PROBLEMS:
+            self.notes.append(str(text))
 
 
 def quoted(value: object) -> str:

@@ -8,12 +8,15 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
+from django.utils.translation import gettext as _
+
+from mes import clock
 from mes.errors import Refused
 from mes.tables import csvfile, xlsxfile
 from mes.tables.header import Column, Header, Rows, find_header, folded
 from mes.tables.numerals import decimal_mark_shown_by, read_flag, read_number
-from mes.tables.problems import Findings, Options, Question, quoted
-from mes.tables.times import WallClock, date_order_shown_by, named_zone, read_time
+from mes.tables.problems import CHOICES, Findings, Options, Problem, Question, quoted
+from mes.tables.times import ORDERS, WallClock, likely_days, named_zone, read_time
 
 Record = tuple[int, dict[str, Any]]
 INVISIBLE = "\ufeff\u200b\u200e\u200f\x1a\0"
@@ -30,11 +33,11 @@ class Table:
     ) -> None:
         self.columns, self.options, self.findings = list(columns), options, findings
         self.clock = WallClock(named_zone(options.timezone, zone), options.repeated_hour)
-        self.delimiter = ""
+        self.delimiter, self._this_year = "", clock.now().year
         with path.open("rb") as file:
             start = file.read(4)
         if start == xlsxfile.OLD_OFFICE_START:
-            raise Refused("The file is an old xls workbook, or has a password. Save it as plain xlsx or CSV.")
+            raise Refused(_("The file is an old xls workbook, or has a password. Save it as plain xlsx or CSV."))
         self._rows, self.header = self._open_xlsx(path) if start == xlsxfile.ZIP_START else self._open_csv(path)
         self.header.check()
         self.places = {name: places[0] for name, places in self.header.places.items()}
@@ -63,30 +66,34 @@ class Table:
         self._note_unread_columns()
         for count, (number, cells) in enumerate(self.rows(), 1):
             if max_rows and count > max_rows:
-                raise Refused(f"The table has more rows than the limit of {max_rows:,}. Split the file.")
+                raise Refused(
+                    _("The table has more rows than the limit of %(limit)s. Split the file.")
+                    % {"limit": f"{max_rows:,}"}
+                )
             known = len(self.findings.problems)
             if any(cells[width:]):
-                cause = f"is a value with {quoted(self.delimiter)} in it not between quotation marks?"
-                self.findings.problem(number, "", f"The row has more cells than the header; {cause}")
+                message = _("The row has more cells than the header; does a value with %(mark)s lack quotation marks?")
+                self.findings.problem(number, "", message % {"mark": quoted(self.delimiter)})
                 continue
             values = {column.name: self.read(column, number, cells, place) for column, place in layout}
             if len(self.findings.problems) == known:
                 yield number, values
         if not count:
-            self.findings.note("The table has a header but no rows.")
+            self.findings.note(_("The table has a header but no rows."))
 
     def read(self, column: Column, number: int, cells: Sequence[object], place: int | None) -> Any:
         """Return a cell's value; or note its problem, and return None."""
         if place is None or cells[place] == "":
             if column.required:
-                self.findings.problem(number, column.name, f"The cell is empty. {column.help}")
+                self.findings.problem(number, column.name, column.empty_cell_problem())
             return None
         self._cells, self._place = cells, place
         try:
             return column.read(self, cells[place])
         except Question as question:
-            text = f"Row {number}, column {column.name}: {question}"
-            raise Question(text, question.option, question.choices) from None
+            raise Question(
+                str(Problem(number, column.name, question.text)), question.option, question.choices
+            ) from None
         except Refused as error:
             self.findings.problem(number, column.name, error)
             return None
@@ -94,7 +101,7 @@ class Table:
     def text(self, cell: object) -> str:
         text = re.sub("\r\n?", "\n", CONTROL_OR_HARD_SPACE.sub(" ", unicodedata.normalize("NFC", str(cell))))
         if SHEET_ERROR.fullmatch(text):
-            raise Refused(f"The cell holds the spreadsheet's error {text}.")
+            raise Refused(_("The cell holds the spreadsheet's error %(text)s.") % {"text": text})
         return text
 
     def flag(self, cell: object) -> bool:
@@ -106,7 +113,7 @@ class Table:
     def whole(self, cell: object) -> int:
         number = self.number(cell)
         if not number.is_integer() or abs(number) >= 2**31:
-            raise Refused(f"{quoted(cell)} is not a whole number of a sensible size.")
+            raise Refused(_("%(cell)s is not a whole number of a sensible size.") % {"cell": quoted(cell)})
         return int(number)
 
     def wall_time(self, cell: object) -> datetime:
@@ -132,11 +139,14 @@ class Table:
         unread = [quoted(cell) for place, cell in enumerate(self.header.cells) if folded(cell) and place not in taken]
         absent = [column.name for column in self.columns if column.name not in self.places]
         if unread and absent:
-            self.findings.note(f"Columns not read: {', '.join(unread[:12])}. Columns not found: {', '.join(absent)}.")
+            self.findings.note(
+                _("Columns not read: %(unread)s. Columns not found: %(absent)s.")
+                % {"unread": ", ".join(unread[:12]), "absent": ", ".join(absent)}
+            )
 
     def _open_csv(self, path: Path) -> tuple[Callable[[], Rows], Header]:
         encoding = csvfile.encoding_of(path, self.options.encoding, self.findings)
-        found, failure = {}, Refused("The file is empty.")
+        found, failure = {}, Refused(_("The file is empty."))
         for delimiter in csvfile.declared_delimiter(path, encoding) or csvfile.DELIMITERS:
             try:
                 if header := find_header(csvfile.csv_rows(path, encoding, delimiter), self.columns):
@@ -152,33 +162,48 @@ class Table:
         sheets = xlsxfile.visible_sheets(path)
         if wanted := self.options.sheet:
             if wanted not in sheets:
-                raise Question(f"There is no sheet {quoted(wanted)}. Which is meant?", "sheet", _named(list(sheets)))
+                raise Question(
+                    _("There is no sheet %(wanted)s. Which is meant?") % {"wanted": quoted(wanted)},
+                    "sheet",
+                    _named(list(sheets)),
+                )
             sheets = {wanted: sheets[wanted]}
         found = {
             name: header for name, rows in sheets.items() if (header := find_header(enumerate(rows, 1), self.columns))
         }
         if not found:
-            raise Refused("The workbook is empty.")
+            raise Refused(_("The workbook is empty."))
         fitting = [name for name, header in found.items() if not header.missing]
         if len(fitting) > 1:
-            raise Question("Several sheets hold such a table. Which is meant?", "sheet", _named(fitting))
+            raise Question(_("Several sheets hold such a table. Which is meant?"), "sheet", _named(fitting))
         name = fitting[0] if fitting else max(found, key=lambda each: len(found[each].places))
         return partial(enumerate, sheets[name], 1), found[name]
 
-    def _date_order(self, text: str, separator: str) -> str:
+    def _date_order(self, text: str) -> str:
+        """Neither the separator nor the plant's country settles it: 03.04.2026 may come from anyone's computer."""
         if self.options.date_order:
             return self.options.date_order
-        if len(self._date_orders) == 1:
-            order, (number, proof) = next(iter(self._date_orders.items()))
-            self.findings.note(f"Dates were read {order}, because row {number} has {quoted(proof)}.")
-            return order
-        if self._date_orders:
-            proofs = " but ".join(f"row {number} has {quoted(proof)}" for number, proof in self._date_orders.values())
-            raise Question(f"The dates are in two orders: {proofs}. Which is right?", "date_order")
-        if separator.startswith("."):
-            self.findings.note("Dates with dots were read as day.month.year.")
-            return "day-first"
-        raise Question(f"Is {quoted(text)} written with its day or its month first?", "date_order")
+        if len(self._possible_orders) == 1:
+            return self._possible_orders[0]
+        days = likely_days(text, self._this_year)
+        if not days:
+            raise ValueError(text)
+        if not self._possible_orders:
+            (row, one), *_between, (other_row, other) = sorted(set(self._orders_ruled_out.values()))
+            raise Question(
+                _(
+                    "The dates are in two orders: row %(row)s has %(one)s but row %(other_row)s has %(other)s. Which "
+                    "is right?"
+                )
+                % {"row": row, "one": quoted(one), "other_row": other_row, "other": quoted(other)},
+                "date_order",
+            )
+        if len({days.get(order) for order in self._possible_orders}) == 1:
+            return self._possible_orders[0]
+        choices = {order: str(CHOICES["date_order"][order]) for order in self._possible_orders}
+        raise Question(
+            _("In which order is the date %(text)s written?") % {"text": quoted(text)}, "date_order", choices
+        )
 
     def _decimal_mark(self, text: str) -> str:
         if self.options.decimal:
@@ -187,26 +212,40 @@ class Table:
             return "point"
         if len(self._decimal_marks) == 1:
             return next(iter(self._decimal_marks))
-        raise Question(f"Does {quoted(text)} have decimals or thousands?", "decimal")
+        raise Question(_("Does %(text)s have decimals or thousands?") % {"text": quoted(text)}, "decimal")
 
     @cached_property
-    def _date_orders(self) -> dict[str, tuple[int, str]]:
-        return self._evidence(date_order_shown_by, range(len(self.header.cells)))
+    def _possible_orders(self) -> list[str]:
+        orders = [order for order in ORDERS if order not in self._orders_ruled_out]
+        if len(orders) == 1:
+            order, (row, proof) = orders[0], max(self._orders_ruled_out.values())
+            self.findings.note(
+                _("Dates were read %(order)s, because row %(row)s has %(proof)s.")
+                % {"order": order, "row": row, "proof": quoted(proof)}
+            )
+        return orders
 
     @cached_property
-    def _decimal_marks(self) -> dict[str, tuple[int, str]]:
+    def _orders_ruled_out(self) -> dict[str, tuple[int, str]]:
+        """Each with the first row and date that does not fit it."""
+        found: dict[str, tuple[int, str]] = {}
+        for number, text in self._texts(range(len(self.header.cells))):
+            if days := likely_days(text, self._this_year):
+                found |= {order: (number, text) for order in ORDERS if order not in days and order not in found}
+        return found
+
+    @cached_property
+    def _decimal_marks(self) -> set[str]:
         # A time such as 14.30, or a column that is not ours, says nothing about how our numbers are written.
         places = {self.places.get(column.name, -1) for column in self.columns if column.read is not Table.time}
-        return self._evidence(decimal_mark_shown_by, places)
+        return {decimal_mark_shown_by(text) for _row, text in self._texts(places)} - {""}
 
-    def _evidence(self, shown_by: Callable[[str], str], places: Container[int]) -> dict[str, tuple[int, str]]:
-        """Look through the whole table for cells that can be read in only one way."""
-        found: dict[str, tuple[int, str]] = {}
+    def _texts(self, places: Container[int]) -> Iterator[tuple[int, str]]:
+        """Go through the whole table, header included, for cells that settle how the others are read."""
         for number, cells in self._rows():
             for place, cell in enumerate(cells if number >= self.header.row else ()):
-                if place in places and isinstance(cell, str) and (answer := shown_by(cell.strip())):
-                    found.setdefault(answer, (number, cell.strip()))
-        return found
+                if place in places and isinstance(cell, str):
+                    yield number, str(_trimmed(cell))
 
 
 def _trimmed(cell: object) -> object:

@@ -4,7 +4,10 @@ import re
 from collections.abc import Callable, Hashable
 from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
+from functools import lru_cache
 from zoneinfo import ZoneInfo
+
+from django.utils.translation import gettext as _
 
 from mes.errors import Refused
 from mes.tables.problems import Question, quoted
@@ -17,10 +20,11 @@ UNIX_SECONDS = (400_000_000, 3_800_000_000)
 MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
 
 ISO = re.compile(r"[0-9]{4}-?[0-9]{2}-?[0-9]{2}(T[0-9]{4}|[T ][0-9]{2}:[0-9]{2}|$)")
+DASHES = re.compile("[–‑−]")
 SERIAL = re.compile(r"[0-9]{5,13}([.,][0-9]+)?")
 WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+)?"
 PART = r"([0-9]{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?"
-DATE = re.compile(rf"{WEEKDAY}{PART}([-/., ]{{1,2}}){PART}[-/., ]{{1,2}}{PART}(?![0-9:])\.?", re.IGNORECASE)
+DATE = re.compile(rf"{WEEKDAY}{PART}[-/., ]{{1,2}}{PART}[-/., ]{{1,2}}{PART}(?![0-9:])\.?", re.IGNORECASE)
 NO_YEAR = re.compile(rf"{WEEKDAY}{PART}[-/. ]{PART}\.?(?: [0-9]+:[0-9:]+)?", re.IGNORECASE)
 CLOCK = re.compile(
     r"(?:t|,?\s+(?:at\s+)?)(?P<hour>[0-9]{1,2})"
@@ -30,8 +34,10 @@ CLOCK = re.compile(
     re.IGNORECASE,
 )
 
-# Given a date such as 03/04/2026 and its separator, answers "day-first" or "month-first".
-DateOrder = Callable[[str, str], str]
+# Where each order has the year, the month and the day.
+ORDERS = {"day-first": (2, 1, 0), "month-first": (2, 0, 1), "year-first": (0, 1, 2)}
+# Given a date such as 03/04/2026, answers with one of them.
+DateOrder = Callable[[str], str]
 
 
 def read_time(cell: object, zone: tzinfo, date_order: DateOrder) -> datetime:
@@ -39,27 +45,38 @@ def read_time(cell: object, zone: tzinfo, date_order: DateOrder) -> datetime:
     try:
         moment = _parse(cell, zone, date_order)
     except (ValueError, OverflowError):
-        hint = "has no year" if NO_YEAR.fullmatch(str(cell)) and not str(cell)[:4].isdigit() else "is not a valid time"
-        raise Refused(f"{quoted(cell)} {hint}; write it like 2026-03-28 14:30.") from None
+        if NO_YEAR.fullmatch(str(cell)) and not str(cell)[:4].isdigit():
+            raise Refused(_("%(cell)s has no year; write it like 2026-03-28 14:30.") % {"cell": quoted(cell)}) from None
+        raise Refused(
+            _("%(cell)s is not a valid time; write it like 2026-03-28 14:30.") % {"cell": quoted(cell)}
+        ) from None
     if moment.year not in YEARS:
-        raise Refused(f"{quoted(cell)} is outside the years {YEARS[0]} to {YEARS[-1]}.")
+        raise Refused(
+            _("%(cell)s is outside the years %(first)s to %(last)s.")
+            % {"cell": quoted(cell), "first": YEARS[0], "last": YEARS[-1]}
+        )
     return moment
 
 
-def date_order_shown_by(text: str) -> str:
-    """Return "day-first" or "month-first" if the text is a date in only that order."""
-    found = DATE.match(text)
-    if not (found and found[1].isdigit() and found[3].isdigit() and len(found[1]) <= 2):
-        return ""
-    first, second = int(found[1]), int(found[3])
-    return "day-first" if second <= 12 < first <= 31 else "month-first" if first <= 12 < second <= 31 else ""
+def likely_days(text: str, this_year: int) -> dict[str, date]:
+    """Return the days that a date such as 03/04/26 may mean, by order. Any other text has none.
+
+    A short year counts as coming first only if it is within one of this year, or else 28/03/26 would be in doubt.
+    """
+    found = DATE.match(text := _tidy(text))
+    if not found or _evident_order(found) or not (found.end() == len(text) or CLOCK.fullmatch(text, found.end())):
+        return {}
+    days = _days(*found.groups()).items()
+    return {order: day for order, day in days if order != "year-first" or abs(day.year - this_year) <= 1}
 
 
 def named_zone(name: str, default: tzinfo) -> tzinfo:
     try:
         return default if not name else UTC if name.upper() == "UTC" else ZoneInfo(name)
     except (KeyError, ValueError, OSError) as error:
-        raise Refused(f"{quoted(name)} is not a time zone; name one such as UTC or Europe/Helsinki.") from error
+        raise Refused(
+            _("%(name)s is not a time zone; name one such as UTC or Europe/Helsinki.") % {"name": quoted(name)}
+        ) from error
 
 
 class WallClock:
@@ -77,12 +94,18 @@ class WallClock:
         if first == second:
             return first
         if first > second:
-            raise Refused(f"{moment} does not exist in {self.zone}: the clocks went forward past it.")
+            raise Refused(
+                _("%(moment)s does not exist in %(zone)s: the clocks went forward past it.")
+                % {"moment": moment, "zone": self.zone}
+            )
         if not self.repeated_hour:
-            offsets = " or ".join(each.astimezone(self.zone).isoformat()[-6:] for each in (first, second))
+            summer, winter = (each.astimezone(self.zone).isoformat()[-6:] for each in (first, second))
             raise Question(
-                f"{moment} came twice in {self.zone}, as the clocks went back. Which is meant? "
-                f"Its offset in the file ({offsets}) would settle it too.",
+                _(
+                    "%(moment)s came twice in %(zone)s, as the clocks went back. Which is meant? Its offset in the "
+                    "file (%(summer)s or %(winter)s) would settle it too."
+                )
+                % {"moment": moment, "zone": self.zone, "summer": summer, "winter": winter},
                 "repeated_hour",
             )
         if self.repeated_hour != "file-order":
@@ -103,7 +126,7 @@ def _parse(cell: object, zone: tzinfo, date_order: DateOrder) -> datetime:
             return datetime.fromisoformat(text)
     if SERIAL.fullmatch(text):
         return _from_serial(float(text.replace(",", ".")))
-    text = " ".join(re.sub("[–‑−]", "-", text).split())
+    text = _tidy(text)
     found = DATE.match(text)
     if not found:
         raise ValueError(text)
@@ -125,24 +148,42 @@ def _to_the_second(moment: datetime) -> datetime:
     return (moment + timedelta(seconds=0.5)).replace(microsecond=0)
 
 
+def _tidy(text: str) -> str:
+    return " ".join(DASHES.sub("-", text).split())
+
+
 def _date(found: re.Match[str], date_order: DateOrder) -> date:
-    first, separator, second, third = found.groups()
-    if first.isdigit() and len(first) == 4:
-        return date(int(first), _month(second), int(third))
-    if len(third) not in (2, 4):
-        raise ValueError(third)
-    if first.isalpha() or second.isalpha():
-        month_first = first.isalpha()
-    elif int(first) == int(second) or not (0 < int(first) <= 12 and 0 < int(second) <= 12):
-        month_first = int(second) > 12
-        # A date that contradicts the rest of the file is more likely a slip than a change of habit.
-        if (shown := date_order_shown_by(found[0])) and date_order(found[0], separator) != shown:
-            raise Refused(f"{quoted(found[0])} cannot be read in the order that was chosen for day and month.")
-    else:
-        month_first = date_order(found[0], separator) == "month-first"
-    month, day = (first, second) if month_first else (second, first)
-    year = int(third) if len(third) == 4 else YEARS[0] + (int(third) - YEARS[0]) % 100
-    return date(year, _month(month), int(day))
+    days, order = _days(*found.groups()), _evident_order(found)
+    if not days or (order and order not in days):
+        raise ValueError(found[0])
+    # A date that contradicts the rest of the file is more likely a slip than a change of habit.
+    if (order := order or date_order(found[0])) not in days:
+        raise Refused(
+            _("%(date)s cannot be read in the order of the file's dates, %(order)s.")
+            % {"date": quoted(found[0]), "order": order}
+        )
+    return days[order]
+
+
+def _evident_order(found: re.Match[str]) -> str:
+    """A long year in front, or a month's name, leaves no doubt."""
+    first, second = found[1], found[2]
+    if first.isalpha():
+        return "month-first"
+    return "year-first" if len(first) == 4 else "day-first" if second.isalpha() else ""
+
+
+@lru_cache(maxsize=1000)
+def _days(*parts: str) -> dict[str, date]:
+    """Return the day that the three parts give, in each order in which they give one."""
+    days = {}
+    for order, places in ORDERS.items():
+        year, month, day = (parts[place] for place in places)
+        if len(year) in (2, 4):
+            with suppress(ValueError):
+                long_year = int(year) if len(year) == 4 else YEARS[0] + (int(year) - YEARS[0]) % 100
+                days[order] = date(long_year, _month(month), int(day))
+    return days
 
 
 def _month(text: str) -> int:
@@ -174,4 +215,7 @@ def _at_clock(midnight: datetime, text: str, zone: tzinfo) -> datetime:
     for fold in (0, 1):
         if (local := moment.replace(tzinfo=zone, fold=fold)).tzname() == name:
             return local
-    raise Refused(f"{quoted(name)} is not the name of {zone} time on that day; write an offset such as +02:00.")
+    raise Refused(
+        _("%(name)s is not the name of %(zone)s time on that day; write an offset such as +02:00.")
+        % {"name": quoted(name), "zone": zone}
+    )

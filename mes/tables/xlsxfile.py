@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 from xml.parsers import expat
 
+from django.utils.translation import gettext as _
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from mes.errors import Refused
@@ -24,7 +25,10 @@ REFERENCE = re.compile(r"([A-Z]{1,3})([0-9]{1,7})")
 def visible_sheets(path: Path) -> dict[str, list[list[Any]]]:
     """Return each sheet's rows, from cell A1."""
     if path.stat().st_size > MAX_PACKED_BYTES:
-        raise Refused(f"The workbook is larger than the limit of {MAX_PACKED_BYTES // 10**6} MB. Save it as CSV.")
+        raise Refused(
+            _("The workbook is larger than the limit of %(limit)s MB. Save it as CSV.")
+            % {"limit": MAX_PACKED_BYTES // 10**6}
+        )
     try:
         book = CalamineWorkbook.from_filelike(_checked_copy(path))
         return {
@@ -36,7 +40,7 @@ def visible_sheets(path: Path) -> dict[str, list[list[Any]]]:
         *(zipfile.BadZipFile, zlib.error, expat.ExpatError, CalamineError),
         *(EOFError, OSError, ValueError, OverflowError, RuntimeError),
     ) as error:
-        raise Refused("The workbook is damaged or cut short. Save it again as xlsx or CSV.") from error
+        raise Refused(_("The workbook is damaged or cut short. Save it again as xlsx or CSV.")) from error
 
 
 def column_letters(index: int) -> str:
@@ -51,10 +55,13 @@ def _checked_copy(path: Path) -> io.BytesIO:
     with zipfile.ZipFile(path) as packed, zipfile.ZipFile(copy, "w") as unpacked:
         parts = {part.filename: part for part in packed.infolist()}
         if sum(part.file_size for part in parts.values()) > MAX_UNPACKED_BYTES or len(parts) > MAX_PARTS:
-            limit = f"{MAX_UNPACKED_BYTES // 10**6} MB or {MAX_PARTS:,} parts"
-            raise Refused(f"The workbook unpacks to more than the limit of {limit}. Save it as CSV.")
+            mb = MAX_UNPACKED_BYTES // 10**6
+            raise Refused(
+                _("The workbook unpacks to more than the limit of %(mb)s MB or %(limit)s parts. Save it as CSV.")
+                % {"mb": mb, "limit": f"{MAX_PARTS:,}"}
+            )
         if "xl/workbook.xml" not in parts:
-            raise Refused("The file is a packed archive, but no xlsx workbook. Save the table as xlsx or CSV.")
+            raise Refused(_("The file is a packed archive, but no xlsx workbook. Save the table as xlsx or CSV."))
         for name, part in parts.items():
             with packed.open(part) as file:
                 content = file.read(part.file_size)
@@ -96,6 +103,9 @@ class _Extent:
             self.height, self.width = max(self.height, self.row), max(self.width, self.column)
             if self.cells_before + self.height * self.width > MAX_CELLS:
                 raise Refused(
-                    f"A sheet reaches to cell {column_letters(self.column - 1)}{self.row}, so the workbook spans more "
-                    f"than the limit of {MAX_CELLS:,} cells. Delete stray cells, or save the table as CSV."
+                    _(
+                        "A sheet reaches to cell %(column)s%(row)s, so the workbook spans more than the limit of "
+                        "%(limit)s cells. Delete stray cells, or save the table as CSV."
+                    )
+                    % {"column": column_letters(self.column - 1), "row": self.row, "limit": f"{MAX_CELLS:,}"}
                 )

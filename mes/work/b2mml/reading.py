@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
+from django.utils.translation import gettext as _
 from lxml import etree
 
 from mes.errors import Refused
@@ -32,7 +33,10 @@ class JobOrder:
 
 @dataclass(frozen=True)
 class Order:
-    """A WorkRequest as its sender wrote it. `work_type` and `state` are in lower case, and may be empty."""
+    """A WorkRequest as its sender wrote it. `work_type` and `state` are in lower case, and may be empty.
+
+    A digest of its repr is stored, to know a repeat by, so its fields and those of JobOrder must stay as they are.
+    """
 
     identifier: str
     description: str
@@ -48,22 +52,32 @@ def request_elements(path: Path) -> list[Element]:
     tag = etree.QName(root)
     if tag.namespace != NAMESPACE:
         if version := re.search(r"B2MML-(V[0-9]+)", tag.namespace or "", re.IGNORECASE):
-            found = f"a B2MML {version[1]} message ({tag.localname})"
+            found = _("The file is a B2MML %(version)s message (%(root)s).") % {
+                "version": version[1],
+                "root": tag.localname,
+            }
         else:
-            found = f"not B2MML: its root is {quoted(root.tag)}"
-        raise Refused(f"The file is {found}. Send a B2MML V7 WorkSchedule, in the namespace {NAMESPACE}.")
+            found = _("The file is not B2MML: its root is %(root)s.") % {"root": quoted(root.tag)}
+        mend = _("Send a B2MML V7 WorkSchedule, in the namespace %(namespace)s.") % {"namespace": NAMESPACE}
+        raise Refused(f"{found} {mend}")
     if tag.localname not in ROOTS:
-        raise Refused(f"The message is a {quoted(tag.localname)}; what can be imported is {', '.join(ROOTS)}.")
+        raise Refused(
+            _("The message is a %(localname)s; what can be imported is %(roots)s.")
+            % {"localname": quoted(tag.localname), "roots": ", ".join(ROOTS)}
+        )
     requests = list(root.iter(f"{{{NAMESPACE}}}WorkRequest", f"{{{NAMESPACE}}}WorkRequestChild"))
     if not 0 < len(requests) <= MAX_REQUESTS:
-        raise Refused(f"The schedule has {len(requests):,} work requests; it must have 1 to {MAX_REQUESTS:,}.")
+        raise Refused(
+            _("The schedule has %(count)s work requests; it must have 1 to %(limit)s.")
+            % {"count": f"{len(requests):,}", "limit": f"{MAX_REQUESTS:,}"}
+        )
     return requests
 
 
 def identifier_in(request: Element) -> str:
     identifier = " ".join(_text(request, "b:ID").split())
     if not 0 < len(identifier) <= MAX_IDENTIFIER:
-        raise Refused(f"A WorkRequest needs an ID of 1 to {MAX_IDENTIFIER} characters.")
+        raise Refused(_("A WorkRequest needs an ID of 1 to %(limit)s characters.") % {"limit": MAX_IDENTIFIER})
     return identifier
 
 
@@ -92,9 +106,9 @@ def _parse(path: Path) -> Element:
     try:
         root = etree.fromstring(path.read_bytes().lstrip(), parser)
     except etree.XMLSyntaxError as error:
-        raise Refused(f"The file is not well-formed XML: {error.msg}.") from error
+        raise Refused(_("The file is not well-formed XML: %(msg)s.") % {"msg": error.msg}) from error
     if root.getroottree().docinfo.doctype:
-        raise Refused("The file has a DOCTYPE. DTDs and entities are not accepted; remove it.")
+        raise Refused(_("The file has a DOCTYPE. DTDs and entities are not accepted; remove it."))
     return root
 
 
@@ -119,8 +133,8 @@ def _times(elements: list[Element], tag: str, wall_clock: WallClock) -> Iterator
             yield wall_clock.to_utc(read_time(text, wall_clock.zone, _refuse_local_date))
 
 
-def _refuse_local_date(text: str, _separator: str) -> str:
-    raise Refused(f"{quoted(text)} is not an XML date; write it like 2026-03-28T14:30:00Z.")
+def _refuse_local_date(text: str) -> str:
+    raise Refused(_("%(text)s is not an XML date; write it like 2026-03-28T14:30:00Z.") % {"text": quoted(text)})
 
 
 def _first(elements: list[Element], tag: str) -> str:

@@ -67,7 +67,7 @@ def test_amperes_and_properties_without_a_history_are_refused():
 
 def test_the_command_asks_its_question_with_the_flag_that_answers_it(tmp_path, capsys):
     path = tmp_path / "switches.csv"
-    path.write_text(HEADER + "03/04/2026 12:00,1,1")
+    path.write_text(HEADER + "03.04.2026 12:00,1,1")
     with pytest.raises(CommandError, match="--date-order day-first"):
         call_command("import_bypass", path)
     call_command("import_bypass", path, "--date-order=day-first", "--preview")

@@ -86,6 +86,8 @@ def test_a_time_is_read_in_many_spellings(read, cell):
         ("2026-03-29 03:30", "does not exist"),
         ("03/04", "no year"),
         ("2026-02-30", "not a valid time"),
+        ("31.02.26", "not a valid time"),
+        ("31-Feb-26", "not a valid time"),
         ("14:30", "not a valid time"),
         ("0001-01-01T00:00+14:00", "outside the years"),
         ("2026-03-28 14:30 CST", "offset"),
@@ -97,14 +99,37 @@ def test_an_impossible_time_is_a_problem_of_its_cell(read, cell, cause):
     assert (row, column) == (2, "time") and cause in message
 
 
-def test_an_ambiguous_date_is_a_question_unless_the_file_settles_it(read):
-    with pytest.raises(Question, match=r"Row 2, column time.*03/04/2026"):
-        times(read, "03/04/2026 12:00")
-    assert times(read, "03/04/2026 12:00", date_order="month-first") == ["03-04 10:00"]
-    assert times(read, "03/04/2026 12:00", "25/04/2026 12:00")[0] == "04-03 09:00"
-    with pytest.raises(Question, match="two orders"):
-        times(read, "25/04/2026", "04/26/2026")
-    assert times(read, "25/04/2026", date_order="month-first") == []
+@pytest.mark.parametrize("mark", "/.- ")
+def test_an_ambiguous_date_is_a_question_unless_the_file_settles_it(read, mark):
+    def written(*dates, **options):
+        return times(read, *(f"{each.replace('/', mark)} 12:00" for each in dates), **options)
+
+    with pytest.raises(Question, match=r"Row 2, column time.*03.04.2026") as asked:
+        written("03/04/2026")
+    assert list(asked.value.choices) == ["day-first", "month-first"]
+    assert written("03/04/2026", date_order="month-first") == ["03-04 10:00"]
+    assert written("05/05/2026") == ["05-05 09:00"]
+    assert written("03/04/2026", "25/04/2026")[0] == "04-03 09:00"
+    assert written("03/04/2026", "04/25/2026")[0] == "03-04 10:00"
+    assert "month-first, because row 3" in read.findings.notes[0]
+    with pytest.raises(Question, match=r"two orders: row 2 .* row 3"):
+        written("25/04/2026", "04/26/2026")
+    assert written("25/04/2026", date_order="month-first") == []
+
+
+@pytest.mark.parametrize("remark", ["25.04.2026 ropes were ordered", "13.1.2", "31.04.2026"])
+def test_text_that_only_looks_like_a_date_settles_nothing(read, remark):
+    with pytest.raises(Question):
+        read(f"time;name\n03.04.2026;{remark}")
+
+
+def test_a_short_year_that_may_come_first_is_a_question(read, set_time):
+    set_time(MOMENT)
+    with pytest.raises(Question) as asked:
+        times(read, "26-03-26 12:00", "26-03-28 12:00")
+    assert list(asked.value.choices) == ["day-first", "year-first"] and "26-03-28" in asked.value.text
+    assert read("time,name\n26-03-28 14:30,a", date_order="year-first")[0]["time"] == MOMENT
+    assert times(read, "25-03-26 12:00", "28-03-26 12:00") == ["03-25 10:00", "03-28 10:00"]
 
 
 def test_the_repeated_hour_is_a_question_with_three_answers(read):
