@@ -14,8 +14,8 @@ from mes.access.models import Role
 from mes.api import VersionedSerializer, author_of, validated
 from mes.plant.models import Equipment
 from mes.web.edits import check_version
-from mes.work.choices import RequestStatus, WorkType
-from mes.work.maintenance import move_maintenance, plan_maintenance
+from mes.work.choices import WorkType
+from mes.work.maintenance import MOVES, move_maintenance, plan_maintenance
 from mes.work.models import SegmentRequirement, TaskResponse, WorkRequest, WorkResponse
 
 
@@ -67,7 +67,7 @@ class WorkRequestSerializer(serializers.ModelSerializer[WorkRequest]):
 
 
 class MaintenanceMoveSerializer(VersionedSerializer):
-    status = serializers.ChoiceField(RequestStatus.choices)
+    status = serializers.ChoiceField([status.value for status in MOVES])
     start = serializers.DateTimeField(default=None)
     end = serializers.DateTimeField(default=None)
 

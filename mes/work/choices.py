@@ -1,24 +1,25 @@
 from django.db import models
+from django.utils.translation import gettext_lazy as _
 
 
 class WorkType(models.TextChoices):
-    PRODUCTION = "production"
-    MAINTENANCE = "maintenance"
-    QUALITY = "quality"
-    INVENTORY = "inventory"
-    MIXED = "mixed"
-    OTHER = "other"
+    PRODUCTION = "production", _("Production")
+    MAINTENANCE = "maintenance", _("Maintenance")
+    QUALITY = "quality", _("Quality")
+    INVENTORY = "inventory", _("Inventory")
+    MIXED = "mixed", _("Mixed")
+    OTHER = "other", _("Other")
 
 
 class RequestStatus(models.TextChoices):
-    DRAFT = "draft"
-    UNSCHEDULED = "unscheduled"
-    PENDING = "pending"
-    RUNNING = "running"
-    COMPLETED = "completed"
-    FAILED = "failed"
-    CANCELLED = "cancelled"
-    UNKNOWN = "unknown"
+    DRAFT = "draft", _("Draft")
+    UNSCHEDULED = "unscheduled", _("Unscheduled")
+    PENDING = "pending", _("Pending")
+    RUNNING = "running", _("Running")
+    COMPLETED = "completed", _("Completed")
+    FAILED = "failed", _("Failed")
+    CANCELLED = "cancelled", _("Cancelled")
+    UNKNOWN = "unknown", _("Unknown")
 
 
 # Pending may go straight to an end, because an outage hides the statuses between.
@@ -38,8 +39,8 @@ OPEN_REQUEST_STATUSES = [status for status, successors in LEGAL_TRANSITIONS.item
 class Outcome(models.TextChoices):
     """What happened at one cell."""
 
-    WORKING = "working", "Being worked"
-    DONE = "done", "Done"
-    EMPTY = "empty", "Left empty: a lift with no leave"
-    LEAVE_ONLY = "leave_only", "A leave with no lift"
-    SKIPPED = "skipped", "Skipped: no record"
+    WORKING = "working", _("Being worked")
+    DONE = "done", _("Done")
+    EMPTY = "empty", _("Left empty: a lift with no leave")
+    LEAVE_ONLY = "leave_only", _("A leave with no lift")
+    SKIPPED = "skipped", _("Skipped: no record")

@@ -1,10 +1,9 @@
 from django import forms
 from django.utils.translation import gettext_lazy as _
 
-from mes.plant.choices import Level
-from mes.plant.models import Equipment
 from mes.web.forms import PlantTimeField, VersionedForm
 from mes.work.choices import RequestStatus, WorkType
+from mes.work.maintenance import maintainable
 
 
 class SpanForm(VersionedForm):
@@ -13,13 +12,7 @@ class SpanForm(VersionedForm):
 
 
 class MaintenanceForm(SpanForm):
-    equipment = forms.ModelChoiceField(
-        Equipment.objects.filter(retired=False, level__in=[Level.WORK_CELL, Level.UNIT]).order_by(
-            "-level", "section__number", "name"
-        ),
-        label=_("Equipment"),
-        to_field_name="name",
-    )
+    equipment = forms.ModelChoiceField(maintainable(), label=_("Equipment"), to_field_name="name")
     description = forms.CharField(label=_("Work"), max_length=300, required=False)
     field_order = ["equipment", "description"]
 

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import datetime, time, timedelta
 from typing import Any
 
 from django.utils.translation import gettext_lazy as _
@@ -15,9 +15,9 @@ from mes.imports.running import MAX_ROWS, Effect, Job
 from mes.plant.models import Crane, Equipment, Section, plant_zone
 from mes.tables.export import Cells
 from mes.tables.header import Column
-from mes.tables.reader import Table
+from mes.tables.reader import Record, Table
 from mes.work.choices import RequestStatus, WorkType
-from mes.work.maintenance import move_maintenance, plan_maintenance
+from mes.work.maintenance import maintainable, move_maintenance, plan_maintenance
 from mes.work.models import WorkRequest
 
 MAX_DESCRIPTION = 300
@@ -25,22 +25,25 @@ MAX_DESCRIPTION = 300
 
 def checked_description(text: str) -> str:
     if len(text) > MAX_DESCRIPTION:
-        raise Refused(f"The description has {len(text):,} characters; the limit is {MAX_DESCRIPTION}.")
+        raise Refused(
+            _("The description has %(count)s characters; the limit is %(limit)s.")
+            % {"count": f"{len(text):,}", "limit": MAX_DESCRIPTION}
+        )
     return text
 
 
 EQUIPMENT = Column(
     "equipment",
-    "The equipment's name, or a section's number.",
+    _("The equipment's name, or a section's number."),
     Table.text,
     ("resource", "machine", "crane", "section"),
 )
 DETAILS = [
-    Column("start", "When the equipment closes.", Table.time, ("start time", "start date", "from", "begin")),
-    Column("end", "When it opens again.", Table.time, ("end time", "end date", "to", "until", "finish")),
+    Column("start", _("When the equipment closes."), Table.time, ("start time", "start date", "from", "begin")),
+    Column("end", _("When it opens again."), Table.time, ("end time", "end date", "to", "until", "finish")),
     Column(
         "description",
-        "What is to be done.",
+        _("What is to be done."),
         lambda table, cell: checked_description(table.text(cell)),
         ("reason", "work", "note", "comment"),
         required=False,
@@ -55,9 +58,9 @@ def revise_maintenance(request: WorkRequest, author: str, start: datetime, end: 
 
 
 def _load(job: Job) -> None:
-    names = Names("equipment", Equipment.objects.filter(retired=False))
+    names = Names(_("equipment"), Equipment.objects.filter(retired=False))
     equipment = replace(EQUIPMENT, read=lambda table, cell: names.find(table.text(cell)))
-    records = [
+    records: list[Record] = [
         (row, values | {"description": values["description"] or ""})
         for row, values in job.table([equipment, *DETAILS]).records(MAX_ROWS)
     ]
@@ -67,8 +70,9 @@ def _load(job: Job) -> None:
     maintenance = WorkRequest.objects.filter(definition__work_type=WorkType.MAINTENANCE, start__in=starts)
     for request in maintenance.select_related("equipment"):
         planned[request.equipment, request.start].append(request)
+    allowed = set(maintainable().values_list("pk", flat=True))
     for row, values in records:
-        with job.row(row, "end"):
+        with job.row(row, "end" if values["equipment"].pk in allowed else "equipment"):
             job.did(_plan(job, row, values, planned[values["equipment"], values["start"]], listed), row, **values)
 
 
@@ -77,7 +81,7 @@ def _plan(job: Job, row: int, values: dict[str, Any], alike: list[WorkRequest], 
     end, description = values["end"], values["description"]
     if same := [each for each in alike if (each.end, each.description) == (end, description)]:
         if all(each.status == RequestStatus.CANCELLED for each in same):
-            job.outcome.note(f"Row {row} was planned before and then cancelled; it stays cancelled.")
+            job.outcome.note(_("Row %(row)s was planned before and then cancelled; it stays cancelled.") % {"row": row})
         return "unchanged"
     for request in alike:
         own_row = (request.equipment, request.start, request.end, request.description) in listed
@@ -91,9 +95,8 @@ def _plan(job: Job, row: int, values: dict[str, Any], alike: list[WorkRequest], 
 
 def _example() -> list[Cells]:
     equipment = Crane.objects.filter(retired=False).first() or Section.objects.filter(retired=False).first()
-    start = (clock.now().astimezone(plant_zone()) + timedelta(days=7)).replace(
-        hour=6, minute=0, second=0, microsecond=0
-    )
+    zone = plant_zone()
+    start = datetime.combine(clock.now().astimezone(zone).date() + timedelta(days=7), time(6), zone)
     return [
         ["equipment", "start", "end", "description"],
         [equipment or "crane-1", start, start + timedelta(hours=8), "Example: replace the hoist ropes"],

@@ -4,15 +4,27 @@ from datetime import datetime
 
 from django.db import transaction
 from django.db.models import Q, QuerySet
+from django.utils.translation import gettext as _
 
 from mes import clock
 from mes.access.audit import audit
 from mes.errors import Conflict, Refused
+from mes.plant.choices import Level
 from mes.plant.models import Equipment
-from mes.work.choices import RequestStatus, WorkType
+from mes.web.forms import YEARS
+from mes.work.choices import OPEN_REQUEST_STATUSES, RequestStatus, WorkType
 from mes.work.definitions import maintenance_definition
 from mes.work.models import WorkRequest, WorkResponse
 from mes.work.requests import move
+
+# No other status has a way out on the pages, and "unknown" would open equipment that is still being worked on.
+MOVES = [RequestStatus.PENDING, RequestStatus.RUNNING, RequestStatus.COMPLETED, RequestStatus.CANCELLED]
+
+
+def maintainable() -> QuerySet[Equipment]:
+    """Nothing would heed maintenance on a single cell, or on a level above the cranes and sections."""
+    kinds = Q(level__in=[Level.WORK_CELL, Level.UNIT]) | Q(circuit__isnull=False)
+    return Equipment.objects.filter(kinds, retired=False).order_by("-level", "section__number", "name")
 
 
 def maintenance_between(start: datetime, end: datetime) -> QuerySet[WorkRequest]:
@@ -27,6 +39,9 @@ def maintenance_between(start: datetime, end: datetime) -> QuerySet[WorkRequest]
 def plan_maintenance(
     equipment: Equipment, start: datetime, end: datetime, description: str, author: str
 ) -> WorkRequest:
+    if not maintainable().filter(pk=equipment.pk).exists():
+        message = _("Maintenance is planned on a crane, a machine, a section or a circuit, and %(name)s is none.")
+        raise Refused(message % {"name": equipment})
     _check_span(start, end)
     request = WorkRequest.objects.create(
         definition=maintenance_definition(),
@@ -47,14 +62,20 @@ def move_maintenance(
     """Schedule, start, finish or cancel maintenance. `start` and `end` replace the planned times."""
     request.refresh_from_db(from_queryset=WorkRequest.objects.select_for_update())
     if request.definition.work_type != WorkType.MAINTENANCE:
-        raise Conflict(f"Work request {request.pk} follows its crane program; act on the program instead.")
+        raise Conflict(
+            _("Work request %(number)s follows its crane program; act on the program instead.") % {"number": request.pk}
+        )
     repeated = request.status == status
+    if repeated and status not in OPEN_REQUEST_STATUSES:
+        if (start or request.start, end or request.end) != (request.start, request.end):
+            raise Conflict(_("Work request %(number)s has ended, so its times stay.") % {"number": request.pk})
+        return
     move(request, status)
     request.start, request.end = start or request.start, end or request.end
     if status == RequestStatus.PENDING or (request.start and request.end):
         _check_span(request.start, request.end)
     request.save(update_fields=["start", "end"])
-    if not repeated and status in (RequestStatus.RUNNING, RequestStatus.COMPLETED, RequestStatus.FAILED):
+    if not repeated and status in (RequestStatus.RUNNING, RequestStatus.COMPLETED):
         now = clock.now()
         values = {"equipment": request.equipment, "updated_at": now}
         ended = None if status == RequestStatus.RUNNING else now
@@ -66,4 +87,6 @@ def move_maintenance(
 
 def _check_span(start: datetime | None, end: datetime | None) -> None:
     if start is None or end is None or end <= start:
-        raise Refused("Planned maintenance needs a start, and an end that is after it.")
+        raise Refused(_("Planned maintenance needs a start, and an end that is after it."))
+    if start.year not in YEARS or end.year not in YEARS:
+        raise Refused(_("The year must be from %(first)d to %(last)d.") % {"first": YEARS[0], "last": YEARS[-1]})

@@ -100,7 +100,7 @@ def new_maintenance(request: HttpRequest) -> HttpResponse:
 
 @role_required(Role.PLANNER)
 def schedule_maintenance(request: HttpRequest, pk: int) -> HttpResponse:
-    shown = get_object_or_404(WorkRequest, pk=pk)
+    shown = get_object_or_404(WorkRequest, pk=pk, definition__work_type=WorkType.MAINTENANCE)
     form = SpanForm(request.POST or None, initial={"start": shown.start, "end": shown.end, "version": shown.version})
     if form.is_valid():
         with refusals(form):

@@ -28,3 +28,8 @@ def test_one_bad_row_plans_nothing(plant):
     outcome = run("maintenance", TABLE + "crane-1,2026-05-08,2026-05-07,\ncrane-9,2026-05-08,2026-05-09,")
     assert places(outcome) == [(4, "end"), (5, "equipment")]
     assert not WorkRequest.objects.exists()
+
+
+def test_maintenance_that_would_close_nothing_is_refused(plant):
+    rows = [f"{name},2026-05-08,2026-05-09," for name in ("circuit-1", "section-4-cell-2", "tankhouse")]
+    assert places(run("maintenance", TABLE + "\n".join(rows))) == [(5, "equipment"), (6, "equipment")]

@@ -56,3 +56,13 @@ def test_maintenance_is_planned_started_and_finished_through_the_api(api, plant)
 
     (response,) = client.get("/api/v1/work-responses/?equipment=section-1").data["results"]
     assert response["start"] <= response["end"]
+
+
+def test_the_api_neither_strands_maintenance_nor_rewrites_its_past(api, pending):
+    def moved(**body):
+        return api().post(f"/api/v1/work-requests/{pending.pk}/move/", body).status_code
+
+    assert moved(status="pending", end="9999-12-30T00:00Z") == 400
+    assert [moved(status=status) for status in ("running", "unknown", "completed", "completed")] == [200, 400, 200, 200]
+    assert moved(status="completed", end=START + 2 * HOUR) == 409
+    assert WorkRequest.objects.get().end == START + HOUR
