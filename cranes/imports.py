@@ -20,6 +20,7 @@ from mes.imports.running import Effect, Job
 from mes.plant.models import Crane, Equipment, Section
 from mes.tables.problems import Question, quoted
 from mes.tables.times import WallClock, named_zone
+from mes.work.b2mml.example import example_schedule
 from mes.work.b2mml.identifiers import request_known_as
 from mes.work.b2mml.reading import JobOrder, Order, identifier_in, read_order, request_elements
 from mes.work.b2mml.writing import xml_text
@@ -220,5 +221,7 @@ WORK_SCHEDULE = Kind(
     _("ERP work schedule"),
     _("Plan the harvests and maintenance of a B2MML V7 work schedule."),
     lambda job: _ScheduleImport(job).run(),
+    columns=(),
+    example=example_schedule,
 )
 KINDS = [WORK_SCHEDULE]

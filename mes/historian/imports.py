@@ -19,7 +19,7 @@ from mes.errors import Refused
 from mes.historian.samples import Reading, load_samples
 from mes.imports.kinds import MB, Kind
 from mes.imports.names import Names
-from mes.imports.running import LINES_SHOWN, Job
+from mes.imports.running import MAX_ROWS, Job
 from mes.plant.choices import DataType
 from mes.plant.models import Circuit, Equipment, Machine, Property, Section, plant_zone
 from mes.tables.export import Cells
@@ -33,6 +33,7 @@ MAX_CURRENT_KA = 1000
 FUTURE_ALLOWED = timedelta(days=1)
 UNKNOWN_WORDS = {"unknown", "bad", "null", "nan", "n/a", "#n/a", "?"}
 MACHINE_STATES = ["not operating", "producing", "failed", "starved", "blocked"]
+NOUNS = {Section: _("section"), Circuit: _("circuit"), Machine: _("machine")}
 # Row, property, seconds since 1970, and value; an unknown value is NaN until it reaches the database.
 SPOOLED = struct.Struct("qqdd")
 
@@ -46,7 +47,10 @@ def _or_unknown(read: Callable[[Table, Any], float]) -> Callable[[Table, Any], f
 def _current(table: Table, cell: object) -> float:
     current_ka = table.number(cell.removesuffix("kA").strip() if isinstance(cell, str) else cell)
     if abs(current_ka) > MAX_CURRENT_KA:
-        raise Refused(f"{quoted(cell)} is more than {MAX_CURRENT_KA:,} kA; give the current in kA, not A.")
+        raise Refused(
+            _("%(cell)s is more than %(limit)s kA; give the current in kA, not A.")
+            % {"cell": quoted(cell), "limit": f"{MAX_CURRENT_KA:,}"}
+        )
     return current_ka
 
 
@@ -54,24 +58,24 @@ def _machine_state(table: Table, cell: object) -> float:
     for code, name in enumerate(MACHINE_STATES):
         if folded(cell) == folded(name) or str(cell) in (f"{code}", f"{code}.0", f"{code},0"):
             return code
-    raise Refused(f"{quoted(cell)} is no state. {STATE.help}")
+    raise Refused(_("%(cell)s is no state. %(help)s") % {"cell": quoted(cell), "help": STATE.help})
 
 
-TIME = Column("time", "When the value began to hold.", Table.time, ("timestamp", "date time", "date"))
-SECTION = Column("section", "The section's number.", Table.text, ("section number", "section no"), series=True)
-BYPASSED = Column("bypassed", "Give 1 for bypassed, 0 for not, or unknown.", _or_unknown(Table.flag), ("bypass",))
-CIRCUIT = Column("circuit", "The circuit's name.", Table.text, ("rectifier",), series=True)
-CURRENT = Column("current_ka", "Give the current in kA, or unknown.", _or_unknown(_current), ("current", "ka"))
-MACHINE = Column("machine", "The machine's name.", Table.text, ("equipment",), series=True)
+TIME = Column("time", _("When the value began to hold."), Table.time, ("timestamp", "date time", "date"))
+SECTION = Column("section", _("The section's number."), Table.text, ("section number", "section no"), series=True)
+BYPASSED = Column("bypassed", _("Give 1 for bypassed, 0 for not, or unknown."), _or_unknown(Table.flag), ("bypass",))
+CIRCUIT = Column("circuit", _("The circuit's name."), Table.text, ("rectifier",), series=True)
+CURRENT = Column("current_ka", _("Give the current in kA, or unknown."), _or_unknown(_current), ("current", "ka"))
+MACHINE = Column("machine", _("The machine's name."), Table.text, ("equipment",), series=True)
 STATE = Column(
     "state",
-    f"Give {', '.join(f'{code} or {name}' for code, name in enumerate(MACHINE_STATES))}, or unknown.",
+    _("Give 0 or not operating, 1 or producing, 2 or failed, 3 or starved, 4 or blocked, or unknown."),
     _or_unknown(_machine_state),
 )
-FAULT = Column("fault", "The fault code, 0 for none.", _or_unknown(Table.whole), ("fault code",), required=False)
-EQUIPMENT = Column("equipment", "The equipment's name, or a section's number.", Table.text, series=True)
-PROPERTY = Column("property", "The name of one of its signals.", Table.text, ("signal",), series=True)
-VALUE = Column("value", "Give a number, or unknown.", lambda table, cell: cell)
+FAULT = Column("fault", _("The fault code, 0 for none."), _or_unknown(Table.whole), ("fault code",), required=False)
+EQUIPMENT = Column("equipment", _("The equipment's name, or a section's number."), Table.text, series=True)
+PROPERTY = Column("property", _("The name of one of its signals."), Table.text, ("signal",), series=True)
+VALUE = Column("value", _("Give a number, or unknown."), lambda table, cell: cell)
 VALUE_READERS: dict[str, Callable[[Table, Any], float]] = {
     DataType.BOOLEAN: _or_unknown(Table.flag),
     DataType.INTEGER: _or_unknown(Table.whole),
@@ -82,7 +86,7 @@ VALUE_READERS: dict[str, Callable[[Table, Any], float]] = {
 class _Signals:
     """Retired equipment is found too: it has a past."""
 
-    def __init__(self, noun: str, equipment: Iterable[Equipment]) -> None:
+    def __init__(self, noun: object, equipment: Iterable[Equipment]) -> None:
         self.find_equipment = lru_cache(maxsize=10_000)(Names(noun, equipment).find)
         signals = Property.objects.filter(Q(value__isnull=True) | Q(value=None)).select_related("equipment")
         self.signals = {(each.equipment_id, each.name): each for each in signals}
@@ -93,8 +97,11 @@ class _Signals:
             return found
         own = {folded(key[1]): each for key, each in self.signals.items() if key[0] == equipment.pk}
         if folded(name) not in own:
-            names = ", ".join(each.name for each in own.values()) or "none"
-            raise Refused(f"{equipment} has no signal {quoted(name)}; it has {names}.")
+            names = ", ".join(each.name for each in own.values()) or _("none")
+            raise Refused(
+                _("%(equipment)s has no signal %(name)s; it has %(names)s.")
+                % {"equipment": equipment, "name": quoted(name), "names": names}
+            )
         self.signals[equipment.pk, name] = own[folded(name)]
         return own[folded(name)]
 
@@ -102,7 +109,7 @@ class _Signals:
 def _load_named(job: Job, model: type[Equipment], columns: Sequence[Column]) -> None:
     """The columns are the time, the equipment, and then one for each signal, under the signal's name."""
     time, subject, *measured = columns
-    signals = _Signals(subject.name, model._default_manager.all())
+    signals = _Signals(NOUNS[model], model._default_manager.all())
     checked = replace(subject, read=lambda table, cell: signals.find(str(cell), measured[0].name).equipment.name)
     facts = (
         (row, signals.find(values[subject.name], column.name), values["time"], values[column.name])
@@ -114,7 +121,7 @@ def _load_named(job: Job, model: type[Equipment], columns: Sequence[Column]) -> 
 
 
 def _load_any(job: Job) -> None:
-    signals = _Signals("equipment", Equipment.objects.all())
+    signals = _Signals(_("equipment"), Equipment.objects.all())
     equipment = replace(EQUIPMENT, read=lambda table, cell: signals.find_equipment(str(cell)).name)
     table = job.table([TIME, equipment, PROPERTY, VALUE])
 
@@ -138,7 +145,7 @@ def _store(job: Job, facts: Iterable[Fact]) -> None:
     with tempfile.TemporaryFile() as spool:
         for row, signal, time, value in facts:
             if time > latest:
-                job.outcome.problem(row, "time", f"{job.shown(time)} lies in the future.")
+                job.outcome.problem(row, "time", _("%(time)s lies in the future.") % {"time": job.shown(time)})
             signals[signal.pk] = signal
             spool.write(SPOOLED.pack(row, signal.pk, time.timestamp(), value))
         _compare(job, spool, signals)
@@ -174,8 +181,12 @@ def _compare(job: Job, spool: IO[bytes], signals: dict[int, Property]) -> None:
         )
         for row, first_row, property_id, time in cursor.fetchall():
             signal = signals[property_id]
-            message = f"This contradicts row {first_row}, which gives {signal} another value at {job.shown(time)}."
-            job.outcome.problem(row, "time", message)
+            job.outcome.problem(
+                row,
+                "time",
+                _("This contradicts row %(first_row)s, which gives %(signal)s another value at %(time)s.")
+                % {"first_row": first_row, "signal": signal, "time": job.shown(time)},
+            )
         effects = """SELECT CASE WHEN stored.time IS NULL THEN 'new'
                                  WHEN stored.value IS DISTINCT FROM given.value THEN 'changed'
                                  ELSE 'unchanged' END AS effect, given.*
@@ -183,7 +194,7 @@ def _compare(job: Job, spool: IO[bytes], signals: dict[int, Property]) -> None:
         distinct = effects.format("SELECT DISTINCT property_id, time, value FROM offered")
         cursor.execute(f"SELECT effect, count(*) FROM ({distinct}) effects GROUP BY effect")
         job.outcome.counts.update(dict(cursor.fetchall()))
-        cursor.execute(effects.format("SELECT * FROM offered ORDER BY line LIMIT %s") + " ORDER BY line", [LINES_SHOWN])
+        cursor.execute(effects.format("SELECT * FROM offered ORDER BY line LIMIT %s") + " ORDER BY line", [MAX_ROWS])
         for effect, row, property_id, time, value in cursor.fetchall():
             job.show(effect, row, time=time, signal=signals[property_id], value="unknown" if value is None else value)
         cursor.execute("DROP TABLE offered")

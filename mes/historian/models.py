@@ -1,6 +1,7 @@
 """The raw time series. Every unique key includes `time`, as a hypertable demands."""
 
 from django.db import models
+from django.utils.translation import gettext_lazy as _
 
 from mes.plant.models import Crane, Property
 
@@ -45,14 +46,14 @@ class Action(models.IntegerChoices):
 
 
 class RecordFlag(models.TextChoices):
-    NO_CLOCK = "no_clock", "The PLC sent no valid time; this is the time of arrival"
-    CLOCK_AHEAD = "clock_ahead", "The PLC's time lay in the future; this is the time of arrival"
-    CLOCK_BEHIND = "clock_behind", "The PLC's time lay before a moment at which its buffer was seen empty"
-    REPEATED_HOUR = "repeated_hour", "Local time passed twice; the order of the records decided"
-    UNKNOWN_TASK = "unknown_task", "The task type is not a known one"
-    UNKNOWN_ACTION = "unknown_action", "The action is neither a lift nor a leave"
-    AFTER_GAP = "after_gap", "Records are missing before this one"
-    AFTER_RESTART = "after_restart", "The PLC's counter restarted before this one"
+    NO_CLOCK = "no_clock", _("The PLC sent no valid time; this is the time of arrival")
+    CLOCK_AHEAD = "clock_ahead", _("The PLC's time lay in the future; this is the time of arrival")
+    CLOCK_BEHIND = "clock_behind", _("The PLC's time lay before a moment at which its buffer was seen empty")
+    REPEATED_HOUR = "repeated_hour", _("Local time passed twice; the order of the records decided")
+    UNKNOWN_TASK = "unknown_task", _("The task type is not a known one")
+    UNKNOWN_ACTION = "unknown_action", _("The action is neither a lift nor a leave")
+    AFTER_GAP = "after_gap", _("Records are missing before this one")
+    AFTER_RESTART = "after_restart", _("The PLC's counter restarted before this one")
 
 
 class TaskRecord(models.Model):

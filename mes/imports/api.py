@@ -6,8 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from django.http import QueryDict
-from django.http.response import HttpResponseBase
+from django.http import HttpResponse, QueryDict
 from django.urls import path
 from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import OpenApiParameter, OpenApiResponse, extend_schema
@@ -25,11 +24,14 @@ from mes.api import author_of
 from mes.errors import Refused
 from mes.imports.kinds import Kind, all_kinds
 from mes.imports.running import check_request_size, copy_within_limit, run_import
-from mes.tables.export import XLSX_TYPE
+from mes.tables.export import CSV_TYPE, XLSX_TYPE, attachment
 from mes.tables.problems import CHOICES, OPTION_HELP, Options
 
 KIND = OpenApiParameter("kind", str, OpenApiParameter.PATH, enum=list(all_kinds()))
-NO_SUCH_KIND = OpenApiResponse(OpenApiTypes.OBJECT, "There is no such kind, or it has no template.")
+NO_SUCH_KIND = OpenApiResponse(OpenApiTypes.OBJECT, "There is no such kind.")
+XML_TYPE = "application/xml"
+MEDIA_TYPES = {"csv": CSV_TYPE, "xlsx": XLSX_TYPE, "xml": XML_TYPE}
+FILE_TYPE_HELP = "One of the kind's `template_types`; by default the first."
 
 
 class ImportColumnSerializer(serializers.Serializer[Any]):
@@ -45,6 +47,7 @@ class ImportKindSerializer(serializers.Serializer[Any]):
     summary = serializers.CharField()
     role = serializers.CharField()
     max_upload_bytes = serializers.IntegerField()
+    template_types = serializers.ListField(child=serializers.CharField())
     columns = ImportColumnSerializer(many=True)
 
 
@@ -168,18 +171,20 @@ class ImportView(FileView):
 
 class TemplateView(FileView):
     @extend_schema(
-        parameters=[KIND, OpenApiParameter("file_type", str, enum=["csv", "xlsx"], default="csv")],
+        parameters=[KIND, OpenApiParameter("file_type", str, enum=list(MEDIA_TYPES), description=FILE_TYPE_HELP)],
         responses={
-            (200, "text/csv", XLSX_TYPE): OpenApiTypes.BINARY,
-            400: OpenApiResponse(OpenApiTypes.OBJECT, "There is no such file type."),
+            (200, "text/csv", XLSX_TYPE, XML_TYPE): OpenApiTypes.BINARY,
+            400: OpenApiResponse(OpenApiTypes.OBJECT, "This kind has no template of that type."),
             404: NO_SUCH_KIND,
         },
     )
-    def get(self, request: Request, kind: str) -> HttpResponseBase:
-        """A table to fill in."""
-        if not _kind(kind).example:
-            raise NotFound(f"{kind} is not a table, and has no template.")
-        return _kind(kind).template(request.query_params.get("file_type", "csv"))
+    def get(self, request: Request, kind: str) -> HttpResponse:
+        """A file to start from, in the plant's own names."""
+        types = _kind(kind).template_types
+        if (file_type := request.query_params.get("file_type") or types[0]) not in types:
+            raise Refused(f"The file_type of this template is {' or '.join(types)}.")
+        headers = attachment(f"{kind}-template", file_type)
+        return HttpResponse(_kind(kind).template(file_type), MEDIA_TYPES[file_type], headers=headers)
 
 
 def _kind(name: str) -> Kind:

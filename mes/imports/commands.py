@@ -16,7 +16,6 @@ from mes.errors import Refused
 from mes.imports.kinds import Kind
 from mes.imports.running import Outcome, copy_within_limit, run_import
 from mes.runtime.commands import DatabaseCommand
-from mes.tables.export import write_csv, write_xlsx
 from mes.tables.problems import CHOICES, OPTION_HELP, Options
 
 
@@ -29,13 +28,12 @@ class ImportCommand(DatabaseCommand):
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         columns = ", ".join(column.name for column in self.kind.columns)
-        parser.add_argument("file", type=Path, help=f"CSV or xlsx, with the columns {columns}" if columns else None)
-        parser.add_argument("--preview", "--dry-run", action="store_true", help="show what would happen; save nothing")
-        if self.kind.example:
-            parser.add_argument("--template", action="store_true", help="write a template to FILE, and import nothing")
-        for name, text in OPTION_HELP.items():
-            if columns or name in ("repeated_hour", "timezone"):
-                parser.add_argument(f"--{name.replace('_', '-')}", choices=CHOICES.get(name), help=text)
+        form = f"CSV or xlsx, with the columns {columns}" if columns else "B2MML V7"
+        parser.add_argument("file", type=Path, help=form)
+        parser.add_argument("--preview", action="store_true", help="show what would happen; save nothing")
+        parser.add_argument("--template", action="store_true", help="write a template to FILE, and import nothing")
+        for name in self.kind.options:
+            parser.add_argument(f"--{name.replace('_', '-')}", choices=CHOICES.get(name), help=OPTION_HELP[name])
 
     def handle(self, *args: Any, **options: Any) -> None:
         path = options["file"]
@@ -67,11 +65,10 @@ class ImportCommand(DatabaseCommand):
             yield path if path.is_file() else Path(copy.name)
 
     def _write_template(self, path: Path) -> None:
-        assert self.kind.example is not None
-        header, *rows = self.kind.example()
+        content = self.kind.template(path.suffix.lower().removeprefix("."))
         try:
             with path.open("xb") as file:
-                (write_xlsx if path.suffix.lower() == ".xlsx" else write_csv)(file, header, rows)
+                file.write(content)
         except OSError as error:
             raise Refused(f"Cannot write {path}: {error.strerror}.") from error
         self.stdout.write(f"Wrote {path}.")

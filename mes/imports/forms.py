@@ -36,3 +36,7 @@ class OptionsForm(forms.Form):
     )
     encoding = forms.CharField(label=_("Encoding"), required=False, help_text=_("Such as cp1250."))
     sheet = forms.CharField(label=_("Sheet"), required=False, strip=False)
+
+    def __init__(self, kind: Kind, *args: Any) -> None:
+        super().__init__(*args)
+        self.fields = {name: field for name, field in self.fields.items() if name in kind.options}

@@ -1,5 +1,6 @@
 """The kinds of import. An app offers its own as `KINDS` in a module named `imports`."""
 
+import io
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -7,13 +8,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from django.apps import apps
-from django.http.response import HttpResponseBase
 from django.utils.module_loading import module_has_submodule
 
 from mes.access.models import Role
-from mes.errors import Refused
-from mes.tables.export import Cells, csv_response, xlsx_response
+from mes.tables.export import Cells, write_csv, write_xlsx
 from mes.tables.header import Column
+from mes.tables.problems import OPTION_HELP
 
 if TYPE_CHECKING:
     from django_stubs_ext import StrOrPromise
@@ -28,15 +28,15 @@ MAX_UPLOAD_BYTES = 50 * MB
 class Kind:
     """`load` runs in a transaction that is undone after a preview or any problem.
 
-    `example` returns the template's rows, header first. A kind with no `columns` is not a table.
+    `example` returns the template: a table's rows, header first, or the XML of a kind that has no `columns`.
     """
 
     name: str
     title: "StrOrPromise"
     summary: "StrOrPromise"
     load: Callable[["Job"], None]
-    columns: Sequence[Column] = ()
-    example: Callable[[], list[Cells]] | None = None
+    columns: Sequence[Column]
+    example: Callable[[], list[Cells] | bytes]
     role: Role = Role.PLANNER
     max_bytes: int = 10 * MB
 
@@ -45,12 +45,22 @@ class Kind:
         """A web request must end in good time; longer histories go through the command line."""
         return min(self.max_bytes, MAX_UPLOAD_BYTES)
 
-    def template(self, file_type: str) -> HttpResponseBase:
-        assert self.example is not None
-        if file_type not in ("csv", "xlsx"):
-            raise Refused("A template's file_type is csv or xlsx.")
-        header, *rows = self.example()
-        return (xlsx_response if file_type == "xlsx" else csv_response)(f"{self.name}-template", header, rows)
+    @property
+    def options(self) -> list[str]:
+        """The reading options that apply to it."""
+        return list(OPTION_HELP) if self.columns else ["repeated_hour", "timezone"]
+
+    @property
+    def template_types(self) -> list[str]:
+        """The first is the default."""
+        return ["csv", "xlsx"] if self.columns else ["xml"]
+
+    def template(self, file_type: str) -> bytes:
+        if isinstance(example := self.example(), bytes):
+            return example
+        file = io.BytesIO()
+        (write_xlsx if file_type == "xlsx" else write_csv)(file, example[0], example[1:])
+        return file.getvalue()
 
 
 @cache

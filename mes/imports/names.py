@@ -7,6 +7,8 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 from typing import Generic, TypeVar
 
+from django.utils.translation import gettext as _
+
 from mes.errors import Refused
 from mes.plant.models import Equipment
 from mes.tables.header import folded
@@ -18,7 +20,7 @@ SECTION_NUMBER = re.compile(r"(?:s|sec|section)?[-_. #]*0*([0-9]{1,5})(?:[.,]0{1
 
 
 class Names(Generic[AnyEquipment]):
-    def __init__(self, noun: str, equipment: Iterable[AnyEquipment]) -> None:
+    def __init__(self, noun: object, equipment: Iterable[AnyEquipment]) -> None:
         self.noun = noun
         self.exact = {each.name: each for each in equipment}
         self.similar: dict[str, list[AnyEquipment]] = defaultdict(list)
@@ -35,5 +37,7 @@ class Names(Generic[AnyEquipment]):
             return section
         if len(similar := self.similar.get(folded(text), [])) == 1 and not re.search("[0-9][.,][0-9]", text):
             return similar[0]
-        close = [] if number else get_close_matches(text[:60].lower(), self.exact, n=1)
-        raise Refused(f"The plant has no {self.noun} {quoted(text)}{f'; is {close[0]} meant?' if close else '.'}")
+        words = {"noun": self.noun, "name": quoted(text)}
+        if not number and (close := get_close_matches(text[:60].lower(), self.exact, n=1)):
+            raise Refused(_("The plant has no %(noun)s %(name)s; is %(close)s meant?") % (words | {"close": close[0]}))
+        raise Refused(_("The plant has no %(noun)s %(name)s.") % words)

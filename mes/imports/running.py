@@ -7,9 +7,10 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import datetime, tzinfo
 from pathlib import Path
-from typing import IO, Any, Literal
+from typing import IO, Any, Literal, get_args
 
 from django.db import transaction
+from django.utils.translation import gettext as _
 
 from mes.access.audit import audit
 from mes.errors import Refused
@@ -22,13 +23,12 @@ from mes.tables.reader import Table
 
 Effect = Literal["new", "changed", "unchanged"]
 MAX_ROWS = 5000
-LINES_SHOWN = 50
 FORM_OVERHEAD_BYTES = 10_000
 
 
 @dataclass
 class Outcome(Findings):
-    """`lines` are the first rows as they were understood, each with its `row` and `effect`."""
+    """`lines` are the rows as they were understood, each with its `row` and `effect`; of a history, the first ones."""
 
     preview: bool = False
     counts: Counter[str] = field(default_factory=Counter)
@@ -41,14 +41,17 @@ class Outcome(Findings):
 
     @property
     def detail(self) -> str:
-        if self.question:
-            return f"Nothing was imported. {self.question}"
-        if (count := len(self.problems)) == 1:
-            return f"Nothing was imported. {self.problems[0]}"
+        count = len(self.problems)
+        if self.question or count == 1:
+            return _("Nothing was imported. %(cause)s") % {"cause": self.question or self.problems[0]}
+        if count >= MAX_PROBLEMS:
+            return _("Nothing was imported: the file has at least %(count)d problems.") % {"count": count}
         if count:
-            return f"Nothing was imported: the file has {'at least ' * (count >= MAX_PROBLEMS)}{count} problems."
-        counts = ", ".join(f"{self.counts[effect]:,} {effect}" for effect in ("new", "changed", "unchanged"))
-        return f"Preview, nothing saved: {counts}." if self.preview else f"Imported: {counts}."
+            return _("Nothing was imported: the file has %(count)d problems.") % {"count": count}
+        counts = {effect: f"{self.counts[effect]:,}" for effect in get_args(Effect)}
+        if self.preview:
+            return _("Preview, nothing saved: %(new)s new, %(changed)s changed, %(unchanged)s unchanged.") % counts
+        return _("Imported: %(new)s new, %(changed)s changed, %(unchanged)s unchanged.") % counts
 
 
 @dataclass
@@ -80,7 +83,7 @@ class Job:
         self.show(effect, row, **values)
 
     def show(self, effect: str, row: int | None, **values: object) -> None:
-        if len(self.outcome.lines) < LINES_SHOWN:
+        if len(self.outcome.lines) < MAX_ROWS:
             line = {"row": row, **values, "effect": effect}
             self.outcome.lines.append({name: self.shown(value) for name, value in line.items()})
 
@@ -120,7 +123,9 @@ def run_import(kind: Kind, path: Path, file_name: str, author: str, options: Opt
 
 def check_size(size_bytes: int, max_bytes: int) -> None:
     if size_bytes > max_bytes:
-        raise Refused(f"The file is larger than the limit of {max_bytes // MB:,} MB. Split it.")
+        raise Refused(
+            _("The file is larger than the limit of %(limit)s MB. Split it.") % {"limit": f"{max_bytes // MB:,}"}
+        )
 
 
 def check_request_size(meta: Mapping[str, Any], kind: Kind) -> None:

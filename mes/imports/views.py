@@ -6,7 +6,6 @@ from uuid import UUID
 from django.contrib import messages
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import redirect
-from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 from django.views.decorators.csrf import csrf_exempt, csrf_protect
 
@@ -17,7 +16,7 @@ from mes.errors import Refused
 from mes.imports.forms import OptionsForm, UploadForm
 from mes.imports.kinds import Kind, all_kinds
 from mes.imports.running import Outcome, check_request_size, run_import
-from mes.imports.uploads import keep_upload, upload_path
+from mes.imports.uploads import forget_upload, keep_upload, kept_upload
 from mes.tables.problems import Options
 from mes.web.pages import render_page
 from mes.web.tables import BadgeColumn, Column, Table, TimeColumn
@@ -78,26 +77,22 @@ def _upload(request: HttpRequest, kind: Kind) -> Any:
     form = UploadForm(kind, *((request.POST, request.FILES) if request.method == "POST" else ()))
     if form.is_valid():
         file = form.cleaned_data["file"]
-        key = keep_upload(file.chunks())
-        request.session[f"upload {key}"] = file.name
-        return redirect("import-preview", kind.name, key)
+        return redirect("import-preview", kind.name, keep_upload(request, file.name, file.chunks()))
     return render_page(request, "imports/upload.html", {"title": kind.title, "kind": kind, "form": form})
 
 
 def _preview(request: HttpRequest, kind: Kind, key: UUID) -> Any:
     """The options travel in the address, so that what is imported is what was previewed."""
-    file_name, path = request.session.get(f"upload {key}"), upload_path(key)
-    if file_name is None or not path.exists():
-        messages.warning(request, gettext("That file has been imported already, or is no longer kept."))
+    if not (kept := kept_upload(request, key)):
         return redirect("import-upload", kind.name)
-    form = OptionsForm(request.GET)
+    file_name, path = kept
+    form = OptionsForm(kind, request.GET)
     if not form.is_valid():
-        raise Refused(gettext("The address holds a reading option that does not exist."))
+        raise Refused(_("The address holds a reading option that does not exist."))
     options, author = Options(**form.cleaned_data), request.user.get_username()
     outcome = run_import(kind, path, file_name, author, options, preview=request.method != "POST")
     if outcome.ok and not outcome.preview:
-        path.unlink(missing_ok=True)
-        del request.session[f"upload {key}"]
+        forget_upload(request, key)
         messages.success(request, " ".join([f"{file_name}.", outcome.detail, *outcome.notes[-1:]]))
         return redirect("imports")
     asked = outcome.question.option if outcome.question else ""

@@ -1,6 +1,7 @@
 """The crane's task types, and what each one moves."""
 
 NO_LOAD = 0
+FIRST_PULL = 1
 ALL_CATHODES = 9
 EVERYTHING = 16
 EVERYTHING_AS_SOME_PLCS_REPORT_IT = 19

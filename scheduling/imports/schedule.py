@@ -22,7 +22,7 @@ from mes.tables.header import Column, folded
 from mes.tables.problems import quoted
 from mes.tables.reader import Table
 from mes.tables.xlsxfile import column_letters
-from mes.work.tasktypes import ALL_CATHODES, RENEWS_ANODES
+from mes.work.tasktypes import ALL_CATHODES, FIRST_PULL, RENEWS_ANODES
 from scheduling.choices import HarvestStatus
 from scheduling.imports.state import SECTION, section_column
 from scheduling.models import Plan
@@ -54,7 +54,7 @@ def _task(table: Table, cell: object) -> int:
     if folded(cell) in TASK_WORDS:
         return TASK_WORDS[folded(cell)]
     if not re.fullmatch(r"[0-9]{1,2}([.,]0+)?", str(cell)):
-        raise Refused(f"{quoted(cell)} is no task. {TASK.help}")
+        raise Refused(_("%(cell)s is no task. %(help)s") % {"cell": quoted(cell), "help": TASK.help})
     return table.whole(cell)
 
 
@@ -67,7 +67,7 @@ def _start(table: Table, cell: object) -> datetime:
 
 def _on_day(table: Table, day: date, at: time | None) -> datetime:
     if at is None:
-        table.findings.note(f"Harvests with a day but no time start at {DAY_START:%H:%M}.")
+        table.findings.note(_("Harvests with a day but no time start at 06:00."))
     return table.clock.to_utc(datetime.combine(day, DAY_START if at is None else at))
 
 
@@ -81,23 +81,30 @@ def _mark(table: Table, cell: object, heading: datetime) -> tuple[datetime, int]
 
 START = Column(
     "start",
-    f"When the harvest begins; a day alone means {DAY_START:%H:%M}.",
+    _("When the harvest begins; a day alone means 06:00."),
     _start,
     ("start time", "planned start", "time", "date", "day", "harvest date"),
 )
 TASK = Column(
     "task",
-    "Give a task's number, C for cathodes, A for anodes and cathodes, or X for whatever the section is due.",
+    _("Give a task's number, C for cathodes, A for anodes and cathodes, or X for whatever the section is due."),
     _task,
     ("task type",),
     required=False,
 )
-CRANE = Column("crane", "The crane's name; else any that can do it.", Table.text, required=False)
-DAYS = Column("(a day)", f"One column for each day, headed by its date. {TASK.help} Add a time such as 14:00.", _task)
+CRANE = Column("crane", _("The crane's name; else any that can do it."), Table.text, required=False)
+DAYS = Column(
+    "(a day)",
+    _(
+        "One column for each day, headed by its date. A cell holds a task's number, C for cathodes, A for"
+        " anodes and cathodes, or X for whatever the section is due; add a time such as 14:00."
+    ),
+    _task,
+)
 
 
 def _load(job: Job) -> None:
-    cranes = Names("crane", Crane.objects.filter(retired=False))
+    cranes = Names(_("crane"), Crane.objects.filter(retired=False))
     section, crane = section_column(), replace(CRANE, read=lambda table, cell: cranes.find(table.text(cell)).name)
     table = job.table([section, replace(START, required=False), TASK, crane])
     harvests = _from_list(table) if "start" in table.places else _from_grid(table, section, crane)
@@ -105,17 +112,17 @@ def _load(job: Job) -> None:
     for each in islice(harvests, MAX_ROWS + 1):
         listed.setdefault(each.harvest, each)
     if next(harvests, None):
-        raise Refused(f"The schedule has more harvests than the limit of {MAX_ROWS:,}.")
+        raise Refused(_("The schedule has more harvests than the limit of %(limit)s.") % {"limit": f"{MAX_ROWS:,}"})
     if listed:
         _take(job, _with_tasks(list(listed.values())))
     elif job.outcome.ok:
-        raise Refused("The schedule has no harvests.")
+        raise Refused(_("The schedule has no harvests."))
 
 
 def _from_list(table: Table) -> Iterator[_Listed]:
     for row, values in table.records(MAX_ROWS):
         if values["start"] is None:
-            table.findings.problem(row, "start", f"The cell is empty. {START.help}")
+            table.findings.problem(row, "start", START.empty_cell_problem())
             continue
         harvest = OutsideHarvest(values["section"].number, values["start"], values["task"], values["crane"])
         yield _Listed(row, "", harvest)
@@ -129,7 +136,10 @@ def _from_grid(table: Table, section_of: Column, crane_of: Column) -> Iterator[_
         if re.search("[0-9]", str(title))
     }
     if not days:
-        raise Refused(f"Row {table.header.row} needs either a column start, or a column for each day under its date.")
+        raise Refused(
+            _("Row %(row)s needs either a column start, or a column for each day under its date.")
+            % {"row": table.header.row}
+        )
     for row, cells in table.rows():
         marks = [place for place, cell in enumerate(cells) if str(cell) not in NO_HARVEST]
         if cells[table.places["section"]] == "" and all(WEEKDAY.fullmatch(str(cells[place])) for place in marks):
@@ -138,7 +148,7 @@ def _from_grid(table: Table, section_of: Column, crane_of: Column) -> Iterator[_
         crane = table.read(crane_of, row, cells, table.places.get("crane"))
         for place in marks:
             if place > min(days) and not any(titles[place : place + 1]):
-                table.findings.problem(row, column_letters(place), "The cell has no date above it.")
+                table.findings.problem(row, column_letters(place), _("The cell has no date above it."))
             elif heading := days.get(place):
                 column = Column(column_letters(place), "", partial(_mark, heading=heading))
                 if (mark := table.read(column, row, cells, place)) and section:
@@ -182,24 +192,30 @@ def _take(job: Job, listed: list[_Listed]) -> None:
 def _report(job: Job, plan: Plan, listed: list[_Listed], fresh: bool) -> None:
     for each in listed:
         harvest = each.harvest
-        values = {"section": harvest.section, "start": harvest.start, "task": harvest.task or "as due"}
+        values = {"section": harvest.section, "start": harvest.start, "task": harvest.task or _("as due")}
         job.did("new" if fresh else "unchanged", each.row, **values, crane=harvest.crane)
     if not job.outcome.ok:
         return
     for note in plan.notes[:5]:
         job.outcome.note(note)
     if missed := plan.harvests.filter(status=HarvestStatus.MISSED).count():
-        job.outcome.note(f"Harvests whose time has passed are not sent; the schedule has {missed}.")
+        job.outcome.note(
+            _("Harvests whose time has passed are not sent; the schedule has %(missed)s.") % {"missed": missed}
+        )
     if fresh and job.outcome.preview:
-        job.outcome.note("The schedule will be a draft plan; nothing goes to a crane until it is published.")
+        job.outcome.note(_("The schedule will be a draft plan; nothing goes to a crane until it is published."))
     else:
-        job.outcome.note(f"The schedule is {plan} ({plan.status}).")
+        job.outcome.note(
+            _("The schedule is %(plan)s (%(status)s).") % {"plan": plan, "status": plan.get_status_display().lower()}
+        )
 
 
 def _examples() -> tuple[date, list[tuple[int, int]]]:
     """Return tomorrow, and a few sections with a task that each can have."""
     sections = Section.objects.filter(retired=False).exclude(cranes=None).order_by("number")[:3]
-    tasks = [(each.number, ALL_CATHODES if each.process == Process.ELECTROREFINING else 1) for each in sections]
+    tasks = [
+        (each.number, ALL_CATHODES if each.process == Process.ELECTROREFINING else FIRST_PULL) for each in sections
+    ]
     return clock.now().astimezone(plant_zone()).date() + timedelta(days=1), tasks
 
 

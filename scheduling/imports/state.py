@@ -14,7 +14,7 @@ from mes.imports.running import MAX_ROWS, Job
 from mes.plant.models import Section
 from mes.tables.export import Cells
 from mes.tables.header import Column
-from mes.tables.problems import quoted
+from mes.tables.problems import Problem, quoted
 from mes.tables.reader import Table
 from scheduling.state.corrections import Entry, correct_sections, entry_problem
 from scheduling.state.sections import section_states
@@ -25,41 +25,47 @@ CELL_RUN = re.compile(r"([0-9]{1,3})(?:[-–]([0-9]{1,3}))?")
 def _cells(table: Table, cell: object) -> list[int]:
     runs = [CELL_RUN.fullmatch(part) for part in re.split(r"[,;\s]+", re.sub(r"\s*([-–])\s*", r"\1", str(cell)))]
     if not all(runs):
-        raise Refused(f"{quoted(cell)} is not a list of cells such as 1-8, 12. Did the spreadsheet make it a date?")
+        raise Refused(
+            _("%(cell)s is not a list of cells such as 1-8, 12. Did the spreadsheet make it a date?")
+            % {"cell": quoted(cell)}
+        )
     ends = [sorted([int(run[1]), int(run[2] or run[1])]) for run in runs if run]
     return sorted({number for first, last in ends for number in range(first, last + 1)})
 
 
-SECTION = Column("section", "The section's number.", Table.text, ("section number", "section no"))
+SECTION = Column("section", _("The section's number."), Table.text, ("section number", "section no"))
 FIGURES = [
-    Column("crop", "Which crop of the anode cycle it holds, from 1.", Table.whole, ("crop number",), required=False),
+    Column("crop", _("Which crop of the anode cycle it holds, from 1."), Table.whole, ("crop number",), required=False),
     Column(
         "crop_started",
-        "When that crop went in.",
+        _("When that crop went in."),
         Table.time,
         ("crop start", "started", "start", "last harvest"),
         required=False,
     ),
-    Column("anode_used_hours", "The anodes' hours before this crop.", Table.number, ("anode hours",), required=False),
-    Column("last_anode_task", "The last anode change: task 10, 11, 12 or 16.", Table.whole, required=False),
+    Column(
+        "anode_used_hours", _("The anodes' hours before this crop."), Table.number, ("anode hours",), required=False
+    ),
+    Column("last_anode_task", _("The last anode change: task 10, 11, 12 or 16."), Table.whole, required=False),
 ]
 # Not `cells`: in a planner's own sheet, that is how many the section has.
 SCOPE = [
-    Column("only_cells", "The cells that the row is about, such as 1-8, 12; else all.", _cells, required=False),
-    Column("pull", "In electrowinning, the third that the row is about; else all.", Table.whole, required=False),
+    Column("only_cells", _("The cells that the row is about, such as 1-8, 12; else all."), _cells, required=False),
+    Column("pull", _("In electrowinning, the third that the row is about; else all."), Table.whole, required=False),
 ]
 
 
 def section_column() -> Column:
     """Return the column, reading each cell as one of the plant's present sections."""
-    names = Names("section", Section.objects.filter(retired=False))
+    names = Names(_("section"), Section.objects.filter(retired=False))
     return replace(SECTION, read=lambda table, cell: names.find(table.text(cell)))
 
 
 def _load(job: Job) -> None:
     table = job.table([section_column(), *FIGURES, *SCOPE])
     if not any(column.name in table.places for column in FIGURES):
-        raise Refused(f"The table needs at least one of the columns {', '.join(column.name for column in FIGURES)}.")
+        names = ", ".join(column.name for column in FIGURES)
+        raise Refused(_("The table needs at least one of the columns %(names)s.") % {"names": names})
     states = {state.number: state for state in section_states()}
     entries: dict[int, Entry] = {}
     claimed: dict[tuple[int, int, int], int] = {}
@@ -67,7 +73,7 @@ def _load(job: Job) -> None:
         figures = {column.name: values[column.name] for column in FIGURES}
         entry = Entry(values["section"].number, **figures, cells=values["only_cells"] or (), pull=values["pull"] or 0)
         if all(value is None for value in figures.values()):
-            job.outcome.note("Rows with no figures were passed over.")
+            job.outcome.note(_("Rows with no figures were passed over."))
             continue
         state = states[entry.section]
         if problem := entry_problem(entry, state):
@@ -89,7 +95,12 @@ def _load(job: Job) -> None:
             entries[row] = entry
             claimed |= dict.fromkeys(places, row)
         elif entries[earlier] != entry:
-            job.outcome.problem(row, "section", f"Row {earlier} covers the same cells of section {entry.section}.")
+            job.outcome.problem(
+                row,
+                "section",
+                _("Row %(earlier)s covers the same cells of section %(section)s.")
+                % {"earlier": earlier, "section": entry.section},
+            )
     if entries and job.outcome.ok:
         _correct(job, entries)
 
@@ -98,7 +109,7 @@ def _correct(job: Job, entries: dict[int, Entry]) -> None:
     changes = correct_sections(list(entries.values()), job.author, f"Imported from {job.file_name}")
     for row, change in zip(entries, changes, strict=True):
         if change.changed and change.warning:
-            job.outcome.note(f"Row {row}: {change.warning}")
+            job.outcome.note(Problem(row, "", change.warning))
         job.did(
             "unchanged" if not change.changed else "changed" if change.before.known else "new",
             row,

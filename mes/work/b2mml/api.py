@@ -10,11 +10,9 @@ from drf_spectacular.utils import OpenApiResponse, extend_schema, extend_schema_
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from mes.imports.api import FileView, answer_import, import_schema
+from mes.imports.api import XML_TYPE, FileView, answer_import, import_schema
 from mes.imports.kinds import all_kinds
 from mes.work.b2mml.exports import EquipmentExport, Export, PerformanceExport, ScheduleExport
-
-XML_TYPE = "application/xml"
 
 
 class ExportView(FileView):

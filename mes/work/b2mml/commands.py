@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from django.utils import timezone
+from rest_framework.fields import ChoiceField
 
 from mes.errors import Refused
 from mes.plant.models import plant_zone
@@ -25,7 +26,8 @@ class ExportCommand(DatabaseCommand):
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("file", type=Path, nargs="?", help="where to write; standard output if left out")
         for name, field in self.export().fields.items():
-            parser.add_argument(f"--{name.replace('_', '-')}", help=str(field.help_text or ""))
+            choices = list(field.choices) if isinstance(field, ChoiceField) else None
+            parser.add_argument(f"--{name.replace('_', '-')}", choices=choices, help=str(field.help_text))
 
     def handle(self, *args: Any, **options: Any) -> None:
         export = self.export(data={name: value for name, value in options.items() if isinstance(value, str)})

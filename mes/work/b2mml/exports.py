@@ -42,7 +42,7 @@ class EquipmentExport(Export):
 
 
 class WorkExport(Export):
-    work_type = serializers.ChoiceField(WorkType.choices, required=False)
+    work_type = serializers.ChoiceField(WorkType.choices, required=False, help_text="Only work of this type.")
     start = serializers.DateTimeField(required=False, help_text="Only work that ends after this time.")
     end = serializers.DateTimeField(required=False, help_text="Only work that starts before this time.")
 

@@ -8,17 +8,18 @@ from mes.historian.models import Sample
 from mes.imports.kinds import all_kinds
 
 URL = "/api/v1/imports/bypass/"
-TABLE = b"time,section,bypassed\n03/04/2025 12:00,1,1\n"
+TABLE = b"time,section,bypassed\n03.04.2025 12:00,1,1\n"
 
 
 def test_every_template_imports_as_it_stands(load_plant, api):
     load_plant(machines=[{"name": "csm-1", "kind": "csm"}])
     client = api("engineer")
-    tables = [kind["name"] for kind in client.get("/api/v1/imports/").json() if kind["columns"]]
-    assert set(tables) == set(all_kinds()) - {"work-schedule"}
-    for kind in tables:
-        for file_type in ("csv", "xlsx"):
-            template = io.BytesIO(b"".join(client.get(f"/api/v1/imports/{kind}/template/?file_type={file_type}")))
+    kinds = {kind["name"]: kind["template_types"] for kind in client.get("/api/v1/imports/").json()}
+    assert set(kinds) == set(all_kinds())
+    assert client.get("/api/v1/imports/work-schedule/template/?file_type=csv").status_code == 400
+    for kind, file_types in kinds.items():
+        for file_type in file_types:
+            template = io.BytesIO(client.get(f"/api/v1/imports/{kind}/template/?file_type={file_type}").content)
             answer = client.post(f"/api/v1/imports/{kind}/", {"file": template, "preview": True}, format="multipart")
             assert answer.status_code == 200 and answer.json()["new"], (kind, answer.json())
 
