@@ -76,7 +76,9 @@ def _describe(detail: ErrorDetails, schema: type[BaseModel]) -> str:
     if kind == "extra_forbidden":
         return f"{key}: is not a known key; {_mend_for_unknown_key(location, schema)}."
     if kind == "string_pattern_mismatch":
-        return f"{key}: must not be empty or span lines; a name holds only letters, digits, spaces and . _ -"
+        return (
+            f"{key}: must be one line of plain text, and not empty; a name holds only letters, digits, spaces and . _ -"
+        )
     if kind == "model_type":
         return f"{key}: should be a table of keys and values."
     if kind == "list_type" and isinstance(detail["input"], dict):

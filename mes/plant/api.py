@@ -1,10 +1,17 @@
 """The equipment hierarchy, read-only: the plant file is its one source."""
 
+from typing import Any
+
 from django.db.models import Prefetch
 from django_filters import rest_framework as filters
+from drf_spectacular.utils import extend_schema
 from rest_framework import routers, serializers, viewsets
+from rest_framework.decorators import action
+from rest_framework.request import Request
+from rest_framework.response import Response
 
 from mes.plant.models import Equipment, Property
+from mes.plant.values import present_values
 
 
 class PropertySerializer(serializers.ModelSerializer[Property]):
@@ -21,6 +28,13 @@ class EquipmentSerializer(serializers.ModelSerializer[Equipment]):
     class Meta:
         model = Equipment
         fields = ["name", "description", "level", "parent", "classes", "properties", "retired"]
+
+
+class PresentValueSerializer(serializers.Serializer[Any]):
+    name = serializers.CharField(source="property.name")
+    unit = serializers.CharField(source="property.unit")
+    value = serializers.JSONField(allow_null=True, help_text="Null where it is unknown.")
+    since = serializers.DateTimeField(allow_null=True, help_text="The time of a signal's latest sample.")
 
 
 class EquipmentFilter(filters.FilterSet):  # type: ignore[misc]
@@ -40,6 +54,12 @@ class EquipmentViewSet(viewsets.ReadOnlyModelViewSet[Equipment]):
     filterset_class = EquipmentFilter
     lookup_field = "name"
     lookup_value_regex = r"[\w .-]+"
+
+    @extend_schema(responses=PresentValueSerializer(many=True))
+    @action(detail=True, pagination_class=None, filter_backends=[])
+    def values(self, request: Request, name: str) -> Response:
+        """What each of its properties reads now, signals included."""
+        return Response(PresentValueSerializer(present_values([self.get_object().pk]), many=True).data)
 
 
 router = routers.SimpleRouter()

@@ -1,12 +1,17 @@
-"""Says what an import changed, by comparing the plant before and after."""
+"""Says what a plant file changes, by comparing the plant before and after."""
 
 import hashlib
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
-from django.db.models import Model, QuerySet
+from django.db import transaction
+from django.db.models import Model, QuerySet, TextChoices
+from django.utils.translation import gettext_lazy as _
 
+from mes.errors import Conflict
 from mes.plant.choices import Level
+from mes.plant.importer import import_plant, lock_plant
 from mes.plant.models import (
     Calendar,
     Circuit,
@@ -20,11 +25,29 @@ from mes.plant.models import (
     Scheme,
     Section,
 )
+from mes.plant.plantfile.schema import PlantFile
 
 Snapshot = dict[tuple[str, str], dict[str, Any]]
-ADDED, CHANGED, REMOVED = "added", "changed", "removed"
 # Keys, and state that no plant file sets.
 NOT_COMPARED = {"id", "equipment_ptr", "parent", "level", "retired", "revision", "dispatch_paused", "in_maintenance"}
+KINDS = {
+    "plant": _("Plant"),
+    "circuit": _("Circuit"),
+    "section": _("Section"),
+    "machine": _("Machine"),
+    "crane": _("Crane"),
+    "opc_server": _("OPC UA server"),
+    "scheme": _("Scheme"),
+    "calendar": _("Calendar"),
+    "opening_state": _("Opening state"),
+}
+
+
+class Difference(TextChoices):
+    ADDED = "added", _("Added")
+    CHANGED = "changed", _("Changed")
+    RETIRED = "retired", _("Retired")
+    REMOVED = "removed", _("Removed")
 
 
 @dataclass(frozen=True)
@@ -32,12 +55,34 @@ class Change:
     """Things of one kind that changed in the same way."""
 
     kind: str
-    change: str
+    change: Difference
     names: list[str]
     details: list[str]
 
 
-def snapshot() -> Snapshot:
+@dataclass(frozen=True)
+class Changes:
+    """`revision` is the plant's before the file."""
+
+    revision: int
+    changes: list[Change]
+
+
+@transaction.atomic
+def change_plant(file: PlantFile, folder: Path, author: str, preview: bool, revision: int | None = None) -> Changes:
+    """A preview imports the file and undoes it, so the two cannot differ. `revision` is that of an earlier preview."""
+    present = lock_plant()
+    if revision not in (None, present):
+        raise Conflict(_("Someone changed the plant after this preview. Nothing was saved: preview the file again."))
+    before = _snapshot()
+    import_plant(file, folder, author)
+    changes = _changes_between(before, _snapshot())
+    if preview:
+        transaction.set_rollback(True)
+    return Changes(present, changes)
+
+
+def _snapshot() -> Snapshot:
     plant = Plant.objects.first()
     found: Snapshot = {("plant", "settings"): _values(plant)} if plant else {}
     tables: dict[str, QuerySet[Any]] = {
@@ -45,7 +90,7 @@ def snapshot() -> Snapshot:
         "section": Section.objects.filter(retired=False).select_related("rectifier", "scheme"),
         "machine": Machine.objects.filter(retired=False).select_related("calendar"),
         "crane": Crane.objects.filter(retired=False).select_related("calendar", "server"),
-        "OPC UA server": OpcServer.objects.filter(retired=False),
+        "opc_server": OpcServer.objects.filter(retired=False),
         "scheme": Scheme.objects.all(),
         "calendar": Calendar.objects.all(),
     }
@@ -57,18 +102,20 @@ def snapshot() -> Snapshot:
                 equipment[row.pk] = found[kind, row.name]
     _add_relations(equipment)
     for state in OpeningState.objects.select_related("section").order_by("id"):
-        found["opening state", state.section.name] = _values(state) | {"recorded_at": None}
+        found["opening_state", state.section.name] = _values(state) | {"recorded_at": None}
     return found
 
 
-def changes_between(before: Snapshot, after: Snapshot) -> list[Change]:
-    alike: dict[tuple[str, str, tuple[str, ...]], list[str]] = {}
+def _changes_between(before: Snapshot, after: Snapshot) -> list[Change]:
+    alike: dict[tuple[str, Difference, tuple[str, ...]], list[str]] = {}
     for kind, name in after | before:
         old, new = before.get((kind, name)), after.get((kind, name))
         if old is None or new is None:
-            alike.setdefault((kind, ADDED if old is None else REMOVED, ()), []).append(name)
+            # Only a calendar has no history to keep.
+            gone = Difference.REMOVED if kind == "calendar" else Difference.RETIRED
+            alike.setdefault((kind, Difference.ADDED if old is None else gone, ()), []).append(name)
         elif details := [_detail(key, old.get(key), new.get(key)) for key in old | new if old.get(key) != new.get(key)]:
-            alike.setdefault((kind, CHANGED, tuple(details)), []).append(name)
+            alike.setdefault((kind, Difference.CHANGED, tuple(details)), []).append(name)
     return [Change(kind, change, names, list(details)) for (kind, change, details), names in alike.items()]
 
 

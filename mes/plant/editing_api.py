@@ -11,6 +11,7 @@ from rest_framework.response import Response
 from mes.access.models import Role
 from mes.api import author_of, validated
 from mes.plant import upload
+from mes.plant.changes import KINDS, Difference
 from mes.plant.models import Calendar
 from mes.plant.plantfile.reader import MAX_BYTES
 from mes.plant.plantfile.schema import WEEKDAYS
@@ -33,8 +34,8 @@ class PlantFileSerializer(PlantFileTextSerializer):
 
 
 class PlantChangeSerializer(serializers.Serializer[Any]):
-    kind = serializers.CharField()
-    change = serializers.CharField(help_text="added, changed or removed.")
+    kind = serializers.CharField(help_text=f"One of {', '.join(KINDS)}.")
+    change = serializers.CharField(help_text=f"One of {', '.join(Difference.values)}.")
     names = serializers.ListField(child=serializers.CharField())
     details = serializers.ListField(child=serializers.CharField())
 
@@ -51,7 +52,9 @@ class PlantFileViewSet(viewsets.ViewSet):
     def create(self, request: Request) -> Response:
         """Create or update the plant, all or nothing. Paths in the file name files in the credentials folder."""
         given = validated(PlantFileSerializer, request)
-        done = upload.apply_plant_file(given["content"].encode(), author_of(request), given.get("revision"))
+        done = upload.upload_plant_file(
+            given["content"].encode(), author_of(request), preview=False, revision=given.get("revision")
+        )
         return Response(PlantUploadSerializer(done).data)
 
     @extend_schema(request=PlantFileTextSerializer, responses=PlantUploadSerializer)
@@ -59,7 +62,7 @@ class PlantFileViewSet(viewsets.ViewSet):
     def preview(self, request: Request) -> Response:
         """Say what the file would change, and change nothing."""
         content = validated(PlantFileTextSerializer, request)["content"].encode()
-        return Response(PlantUploadSerializer(upload.preview_plant_file(content, author_of(request))).data)
+        return Response(PlantUploadSerializer(upload.upload_plant_file(content, author_of(request), preview=True)).data)
 
     @extend_schema(responses=PlantFileTextSerializer)
     @action(detail=False)

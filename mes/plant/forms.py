@@ -4,7 +4,6 @@ from typing import Any
 
 from django import forms
 from django.utils.dates import WEEKDAYS_ABBR
-from django.utils.http import urlsafe_base64_decode
 from django.utils.translation import gettext_lazy as _
 
 from mes.plant.plantfile.schema import WEEKDAYS
@@ -61,14 +60,7 @@ class PlantFileForm(forms.Form):
     )
 
 
-class ConfirmedFileForm(forms.Form):
-    """Carries the previewed file through the browser, so that the server keeps no drafts."""
+class RevisionForm(forms.Form):
+    """Carries the revision of the plant that a preview was made against."""
 
-    content = forms.CharField(widget=forms.HiddenInput)
     revision = forms.IntegerField(widget=forms.HiddenInput)
-
-    def clean_content(self) -> bytes:
-        try:
-            return urlsafe_base64_decode(self.cleaned_data["content"])
-        except ValueError:
-            raise forms.ValidationError(_("The file was damaged on its way.")) from None

@@ -5,10 +5,11 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from django.db import transaction
+from django.utils.translation import gettext as _
 
 from mes import clock
 from mes.access.audit import audit
-from mes.errors import Refused
+from mes.errors import Conflict, Refused
 from mes.historian.samples import mark_unknown
 from mes.locks import lock_topic
 from mes.plant.choices import DataType, Level, Process
@@ -28,10 +29,13 @@ from mes.plant.models import (
 )
 from mes.plant.plantfile.credentials import pinned_certificate, server_settings
 from mes.plant.plantfile.schema import CraneSpec, EquipmentSpec, OpcSpec, PlantFile, TagSpec, section_tag
+from mes.work.choices import RequestStatus, WorkType
+from mes.work.models import WorkRequest
 from mes.work.tasktypes import TASK_NAMES
 
 AnyEquipment = TypeVar("AnyEquipment", bound=Equipment)
 LITERAL_TYPES = {bool: DataType.BOOLEAN, int: DataType.INTEGER, float: DataType.NUMBER, str: DataType.TEXT}
+UNDER_WAY = (RequestStatus.RUNNING, RequestStatus.UNKNOWN)
 # Property name, tag, type and unit of what the bridge samples on every crane.
 CRANE_SIGNALS = (
     ("run", "RUN", DataType.INTEGER, ""),
@@ -44,21 +48,23 @@ CRANE_SIGNALS = (
 
 
 @transaction.atomic
-def import_plant(file: PlantFile, folder: Path, author: str) -> list[str]:
-    """Create or update the plant, and return the names of what the file retired.
+def import_plant(file: PlantFile, folder: Path, author: str) -> None:
+    """Create or update the plant. Paths in the file are relative to `folder`."""
+    retired = _Import(file, folder, lock_plant() + 1).run()
+    detail = f"Imported; retired {', '.join(retired)}." if retired else "Imported."
+    audit(author, "import", f"plant: {file.plant.name}", detail)
 
-    Paths in the file are relative to `folder`.
-    """
+
+def lock_plant() -> int:
+    """Keep other imports and the editors of calendars out until the transaction ends, and return the revision."""
+    # Before the first import there is no row to lock.
     lock_topic("import plant")
-    retired = _Import(file, folder).run()
-    audit(author, "import", file.plant.name, f"Retired: {', '.join(retired)}" if retired else "")
-    return retired
+    return Plant.objects.select_for_update().values_list("revision", flat=True).first() or 0
 
 
 class _Import:
-    def __init__(self, file: PlantFile, folder: Path) -> None:
-        self.file = file
-        self.folder = folder
+    def __init__(self, file: PlantFile, folder: Path, revision: int) -> None:
+        self.file, self.folder, self.revision = file, folder, revision
         self.equipment: dict[str, Any] = {}
         self.servers: dict[str, OpcServer] = {}
         self.calendars: dict[str, Calendar] = {}
@@ -84,11 +90,10 @@ class _Import:
         return retired
 
     def _settings(self) -> Plant:
-        previous = Plant.objects.first()
         values = self.file.plant.model_dump(exclude={"enterprise", "site"}) | {
             "planning_settings": self.file.planning.model_dump(),
             "dispatch_settings": self.file.dispatch.model_dump(),
-            "revision": previous.revision + 1 if previous else 1,
+            "revision": self.revision,
         }
         return Plant.objects.update_or_create(id=1, defaults=values)[0]
 
@@ -194,6 +199,13 @@ class _Import:
         """Cells are retired here too, and `_cells` then brings back those that remain."""
         gone = Equipment.objects.filter(retired=False).exclude(name__in=self.equipment)
         names = list(gone.exclude(parent__level=Level.UNIT).order_by("id").values_list("name", flat=True))
+        # Its link would close with the rest of the program's records still in the PLC.
+        at_work = WorkRequest.objects.filter(
+            equipment__in=gone, definition__work_type=WorkType.PRODUCTION, status__in=UNDER_WAY
+        )
+        if request := at_work.first():
+            message = _("%(crane)s is not in the file, but has a program under way. Let it end, or close it, first.")
+            raise Conflict(message % {"crane": request.equipment})
         gone.update(retired=True)
         OpcServer.objects.exclude(name__in=self.servers).update(retired=True)
         return names
@@ -209,7 +221,7 @@ class _Import:
         self.memberships.update((cell.pk, "cell") for cell in cells)
 
     def _save_classes(self) -> None:
-        names = {name for _, name in self.memberships}
+        names = {name for _pk, name in self.memberships}
         classes = {name: EquipmentClass.objects.get_or_create(name=name)[0].pk for name in sorted(names)}
         membership = Equipment.classes.through
         membership.objects.filter(equipment__retired=False).delete()

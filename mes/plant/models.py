@@ -5,6 +5,7 @@ from functools import cached_property
 from zoneinfo import ZoneInfo
 
 from django.db import models
+from django.utils.translation import gettext as _
 
 from mes.errors import Conflict, Refused
 from mes.plant.choices import DataType, Level, MachineKind, Process
@@ -48,7 +49,9 @@ class Plant(models.Model):
 def the_plant() -> Plant:
     plant = Plant.objects.first()
     if plant is None:
-        raise Conflict("There is no plant yet. Load one with `tankhouse import plant FILE`.")
+        raise Conflict(
+            _("There is no plant yet. Load a plant file first, under Equipment or with `tankhouse import plant`.")
+        )
     return plant
 
 
@@ -172,7 +175,8 @@ class Crane(Equipment):
 def crane_named(name: str) -> Crane:
     cranes = {crane.name: crane for crane in Crane.objects.filter(retired=False).select_related("server")}
     if name not in cranes:
-        raise Refused(f"There is no crane {name!r:.70}; the plant has {', '.join(sorted(cranes)) or 'none'}.")
+        words = {"name": f"{name!r:.70}", "names": ", ".join(sorted(cranes)) or _("none")}
+        raise Refused(_("There is no crane %(name)s; the plant has %(names)s.") % words)
     return cranes[name]
 
 

@@ -53,12 +53,7 @@ def save_calendar(
     calendar.shifts, calendar.holidays = spec["shifts"], spec["holidays"]
     calendar.save()
     calendar.equipment_set.set(equipment)
-    audit(
-        author,
-        "save",
-        f"calendar {calendar}",
-        f"For {', '.join(map(str, equipment)) or 'no equipment'}\n{as_toml(calendar)}",
-    )
+    audit(author, "save", f"calendar {calendar}", as_toml(calendar))
     return calendar
 
 
@@ -82,7 +77,10 @@ def as_toml(calendar: Calendar) -> str:
         for shift in calendar.shifts
     ]
     lines = [f"[calendars.{quoted(calendar.name)}]", "shifts = [", *(f"  {{ {shift} }}," for shift in shifts), "]"]
-    return "\n".join([*lines, f"holidays = [{', '.join(calendar.holidays)}]"])
+    lines.append(f"holidays = [{', '.join(calendar.holidays)}]")
+    if names := ", ".join(each.name for each in followers(calendar)):
+        lines.append(f"# And in the table of {names}: calendar = {quoted(calendar.name)}")
+    return "\n".join(lines)
 
 
 def _count_revision() -> None:

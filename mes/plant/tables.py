@@ -1,9 +1,12 @@
 from typing import Any
 
 from django.urls import reverse
+from django.utils.html import format_html_join
 from django.utils.http import urlencode
 from django.utils.translation import gettext_lazy as _
 
+from mes.plant.changes import KINDS, Change, Difference
+from mes.web.components import badge
 from mes.web.tables import Column, Table, TimeColumn
 
 
@@ -27,6 +30,37 @@ class PropertyTable(Table):
 
     def value_value(self, value: Any) -> Any:
         return value
+
+
+class ChangeTable(Table):
+    change = Column(_("Change"))
+    kind = Column(_("Kind"), attrs={"td": {"class": "nowrap"}})
+    count = Column(_("Count"), empty_values=(), attrs={"cell": {"class": "number"}})
+    names = Column(_("Names"))
+    details = Column(_("Detail"))
+
+    class Meta:
+        orderable = False
+
+    def render_change(self, value: Difference) -> str:
+        return badge(value.label, {Difference.ADDED: "done", Difference.CHANGED: "active"}.get(value, "warning"))
+
+    def render_count(self, record: Change) -> int:
+        return len(record.names)
+
+    def render_kind(self, value: str) -> Any:
+        return KINDS[value]
+
+    def render_names(self, value: list[str]) -> str:
+        return ", ".join(value)
+
+    def render_details(self, record: Change) -> Any:
+        if record.change == Difference.RETIRED:
+            return _("Its history is kept.")
+        return format_html_join("", "<div>{}</div>", ((detail,) for detail in record.details))
+
+    def value_details(self, value: list[str]) -> str:
+        return "\n".join(value)
 
 
 class ShiftTable(Table):

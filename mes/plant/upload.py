@@ -2,18 +2,14 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path
 
-from django.db import DataError, transaction
 from django.utils.translation import gettext as _
 
 from mes.datadir import data_dir
-from mes.errors import Conflict, Refused
-from mes.plant.changes import Change, changes_between, snapshot
-from mes.plant.importer import import_plant
-from mes.plant.models import Plant
+from mes.errors import Refused
+from mes.plant.changes import Changes, change_plant
 from mes.plant.plantfile.credentials import PATH_KEYS
 from mes.plant.plantfile.reader import read_plant
 from mes.plant.plantfile.schema import OpcSpec, PlantFile
@@ -22,41 +18,15 @@ CREDENTIALS = "credentials"
 PLAIN_NAME = re.compile(r"\w[\w .-]*", re.ASCII)
 
 
-@dataclass(frozen=True)
-class Upload:
-    """`revision` is the plant's before the file."""
-
-    revision: int
-    changes: list[Change]
-
-
 def example_file() -> str:
     return files("mes.plant.plantfile").joinpath("example.toml").read_text(encoding="utf-8")
 
 
-@transaction.atomic
-def preview_plant_file(content: bytes, author: str) -> Upload:
-    """Import the file and undo it, so that the preview cannot differ from the import."""
-    upload = apply_plant_file(content, author)
-    transaction.set_rollback(True)
-    return upload
-
-
-@transaction.atomic
-def apply_plant_file(content: bytes, author: str, revision: int | None = None) -> Upload:
-    """With the `revision` of a preview, refuse if the plant has changed since."""
-    file, folder = read_plant(content, "The file"), data_dir() / CREDENTIALS
+def upload_plant_file(content: bytes, author: str, preview: bool, revision: int | None = None) -> Changes:
+    file, folder = read_plant(content, _("The file")), data_dir() / CREDENTIALS
     if problems := [problem for key, opc in _servers(file) for problem in _outside_folder(key, opc, folder)]:
         raise Refused("\n".join(problems))
-    present = Plant.objects.select_for_update().values_list("revision", flat=True).first() or 0
-    if revision is not None and revision != present:
-        raise Conflict(_("Someone changed the plant after this preview. Nothing was saved: preview the file again."))
-    before = snapshot()
-    try:
-        import_plant(file, folder, author)
-    except DataError as error:
-        raise Refused(_("The file holds a value that cannot be stored, such as a null character.")) from error
-    return Upload(present, changes_between(before, snapshot()))
+    return change_plant(file, folder, author, preview, revision)
 
 
 def _servers(file: PlantFile) -> Iterator[tuple[str, OpcSpec]]:

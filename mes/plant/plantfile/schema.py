@@ -1,4 +1,4 @@
-"""Every key of the plant file, with its default. docs/plant-file.md describes them."""
+"""Every key of the plant file, with its default. example.toml describes them."""
 
 from datetime import date, datetime, time
 from typing import Annotated, Literal
@@ -7,6 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field, Strict, StringConstraints
 
 Name = Annotated[str, StringConstraints(pattern=r"^\w[\w .-]*$", max_length=60, strip_whitespace=True)]
 Text = Annotated[str, StringConstraints(pattern=r"^[^\x00-\x1f]+$", max_length=200)]
+ONE_LINE = r"^[^\x00-\x1f]*$"
 Whole = Annotated[int, Strict()]
 Number = Annotated[float, Strict()]
 Flag = Annotated[bool, Strict()]
@@ -95,7 +96,7 @@ class OpcSpec(Table):
     endpoint: Text
     security: Literal["none", "sign", "sign-and-encrypt"]
     namespace: Text
-    prefix: str = Field(default="", max_length=200)
+    prefix: str = Field(default="", max_length=200, pattern=ONE_LINE)
     nodes: dict[Text, Text] = {}
     policy: Literal["Basic256Sha256", "Aes128Sha256RsaOaep", "Aes256Sha256RsaPss"] = "Basic256Sha256"
     server_certificate: Text | None = None
@@ -132,7 +133,7 @@ class PropertySpec(Table):
     value: Flag | Whole | Number | Text | None = None
     source: Name | None = None
     tag: Text | None = None
-    unit: str = Field(default="", max_length=20)
+    unit: str = Field(default="", max_length=20, pattern=ONE_LINE)
     deadband: Deadband = 0.0
 
 

@@ -2,26 +2,25 @@
 
 from dataclasses import dataclass, field
 from typing import Any
+from uuid import UUID
 
 from django.contrib import messages
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
-from django.utils.http import urlsafe_base64_encode
 from django.utils.translation import gettext as _
 
 from mes.access.models import Role
 from mes.access.permissions import role_required
-from mes.historian.samples import latest_samples
-from mes.plant.choices import DataType, Level
-from mes.plant.forms import ConfirmedFileForm, PlantFileForm
-from mes.plant.models import Equipment, Property
+from mes.imports.uploads import forget_upload, keep_upload, kept_upload
+from mes.plant.choices import Level
+from mes.plant.forms import PlantFileForm, RevisionForm
+from mes.plant.models import Equipment
 from mes.plant.plantfile.reader import MAX_BYTES
-from mes.plant.tables import PropertyTable
-from mes.plant.upload import apply_plant_file, example_file, preview_plant_file
+from mes.plant.tables import ChangeTable, PropertyTable
+from mes.plant.upload import example_file, upload_plant_file
+from mes.plant.values import present_values
 from mes.tables.export import attachment
 from mes.web.pages import refusals, render_page
-
-SAMPLE_TYPES: dict[str, type] = {DataType.BOOLEAN: bool, DataType.INTEGER: int}
 
 
 @dataclass
@@ -64,42 +63,46 @@ def equipment(request: HttpRequest) -> HttpResponse:
 
 
 def _property_rows(equipment_ids: list[int]) -> list[dict[str, Any]]:
-    found = Property.objects.filter(equipment__in=equipment_ids, retired=False).order_by("equipment_id", "id")
-    properties = list(found.select_related("equipment", "source__link").defer("source__settings"))
-    samples = latest_samples([each.pk for each in properties if each.value is None])
     rows = []
-    for each in properties:
-        since, value, origin = None, each.value, _("Plant file")
-        if value is None:
-            since, sample = samples.get(each.pk, (None, None))
-            value = None if sample is None else SAMPLE_TYPES.get(each.data_type, float)(sample)
-            origin = f"{each.source}: {each.tag}" if each.source else _("Imported history")
-            link = getattr(each.source, "link", None)
-            if each.source and not (link and link.attended):
-                # With no bridge to report a change, the last sample says nothing about the present.
-                since = value = None
-        row = {"equipment": each.equipment.name, "name": each.name, "unit": each.unit}
-        rows.append(row | {"value": value, "since": since, "origin": origin})
+    for each in present_values(equipment_ids):
+        kept = each.property
+        origin = _("Imported history") if kept.value is None else _("Plant file")
+        row = {"equipment": kept.equipment.name, "name": kept.name, "value": each.value, "unit": kept.unit}
+        rows.append(row | {"since": each.since, "origin": f"{kept.source}: {kept.tag}" if kept.source else origin})
     return rows
 
 
 @role_required(Role.ENGINEER)
 def plant_file(request: HttpRequest) -> HttpResponse:
-    author = request.user.get_username()
-    context: dict[str, Any] = {"title": _("Plant file")}
-    confirmed = ConfirmedFileForm(request.POST)
-    if confirmed.is_valid():
-        apply_plant_file(author=author, **confirmed.cleaned_data)
-        messages.success(request, _("The plant file is loaded."))
-        return redirect("equipment")
     form = PlantFileForm(request.POST, request.FILES) if request.method == "POST" else PlantFileForm()
     if form.is_valid():
         with refusals(form):
-            content = form.cleaned_data["file"].read(MAX_BYTES + 1)
-            context["upload"] = upload = preview_plant_file(content, author)
-            initial = {"content": urlsafe_base64_encode(content), "revision": upload.revision}
-            context |= {"confirmation": ConfirmedFileForm(initial=initial), "file_name": form.cleaned_data["file"].name}
-    return render(request, "plant/plant_file.html", context | {"form": form})
+            file = form.cleaned_data["file"]
+            content = file.read(MAX_BYTES + 1)
+            # A file that is refused is not kept: the cause may be a password in it.
+            upload_plant_file(content, request.user.get_username(), preview=True)
+            return redirect("plant-file-preview", keep_upload(request, file.name, [content]))
+    return render(request, "plant/plant_file.html", {"title": _("Plant file"), "form": form})
+
+
+@role_required(Role.ENGINEER)
+def plant_file_preview(request: HttpRequest, key: UUID) -> HttpResponse:
+    if not (kept := kept_upload(request, key)):
+        return redirect("plant-file")
+    (file_name, path), author = kept, request.user.get_username()
+    if (confirmed := RevisionForm(request.POST)).is_valid():
+        upload_plant_file(path.read_bytes(), author, preview=False, **confirmed.cleaned_data)
+        forget_upload(request, key)
+        messages.success(request, _("The plant file is loaded."))
+        return redirect("equipment")
+    preview = upload_plant_file(path.read_bytes(), author, preview=True)
+    context = {
+        "title": _("Plant file"),
+        "file_name": file_name,
+        "plant_changes": ChangeTable(preview.changes, empty_text=_("The plant is already as this file describes it.")),
+        "form": RevisionForm(initial={"revision": preview.revision}),
+    }
+    return render_page(request, "plant/plant_file_preview.html", context)
 
 
 def example(request: HttpRequest) -> HttpResponse:

@@ -9,6 +9,8 @@ from pydantic import BaseModel
 from mes.historian.samples import Reading, latest_samples, store_samples
 from mes.plant.models import Crane, Equipment, OpeningState, Plant, Property, Section
 from mes.plant.plantfile import schema
+from mes.work.definitions import harvest_definition
+from mes.work.models import WorkRequest
 from tests.support.plants import crane_table
 
 SMALLEST = """
@@ -84,12 +86,30 @@ def test_loading_a_file_again_changes_nothing(load):
 def test_what_leaves_the_file_is_retired_and_can_come_back(load):
     load(SMALLEST + CRANE)
     ids = dict(Equipment.objects.values_list("name", "id"))
-    assert "section-2, crane-1" in load(SMALLEST.replace("[1, 2]", "[1]").replace("cells = 4", "cells = 3"))
+    said = load(SMALLEST.replace("[1, 2]", "[1]").replace("cells = 4", "cells = 3"))
+    assert "cells: 4 → 3\nSection retired: section-2\nCrane retired: crane-1" in said
     retired = set(Equipment.objects.filter(retired=True).values_list("name", flat=True))
     assert retired == {"crane-1", "section-2", "section-1-cell-4", *(f"section-2-cell-{n}" for n in range(1, 5))}
 
     load(SMALLEST + CRANE)
     assert dict(Equipment.objects.filter(retired=False).values_list("name", "id")) == ids
+
+
+def test_the_command_previews_a_file_without_saving_it(load, tmp_path):
+    load(SMALLEST + CRANE)
+    (tmp_path / "next.toml").write_text(SMALLEST)
+    assert "Crane retired: crane-1" in run("import_plant", tmp_path / "next.toml", "--preview")
+    assert (Crane.objects.get().retired, Plant.objects.get().revision) == (False, 1)
+
+
+def test_a_crane_is_not_retired_while_a_program_is_under_way(load):
+    load(SMALLEST + CRANE)
+    WorkRequest.objects.create(definition=harvest_definition(), equipment=Crane.objects.get(), status="running")
+    with pytest.raises(CommandError, match="crane-1 is not in the file, but has a program under way"):
+        load(SMALLEST)
+    assert not Equipment.objects.filter(retired=True).exists()
+    WorkRequest.objects.update(status="completed")
+    assert "Crane retired" in load(SMALLEST)
 
 
 def test_a_signal_that_is_no_longer_collected_becomes_unknown(load_plant):
@@ -122,6 +142,7 @@ def test_a_file_saved_on_windows_reads_like_a_clean_one(load, encoding):
         ('"none"', '"none"\npassword = "hunter2"', "cranes[1].opc.password: is not a known key; keep the password out"),
         ("tcp://", "tcp://mes:hunter2@", "cranes[1].opc.endpoint: holds a user name"),
         ('"crane-1"', '"circuit-1"', "cranes[1].name: 'circuit-1' is taken"),
+        ('"none"', '"none"\nprefix = "\\u0000"', "cranes[1].opc.prefix: must be one line of plain text"),
         ("[[cranes]]", "[[cranes]", "is not valid TOML"),
         ("[plant]", "#" * 1_000_000, "larger than 1,000,000 bytes"),
     ],

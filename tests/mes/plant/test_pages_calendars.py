@@ -49,6 +49,7 @@ def test_a_planner_adds_a_shift_and_a_holiday_and_the_second_editor_is_told(cale
 def test_the_lines_offered_for_the_plant_file_give_the_same_calendar(plant, load_plant, api):
     body = DAYS | {"name": "day work", "holidays": ["2027-01-01"], "equipment": ["crane-1"]}
     made = api().post("/api/v1/calendars/", body).json()
+    assert as_toml(Calendar.objects.get()).endswith('crane-1: calendar = "day work"')
     load_plant(**tomllib.loads(as_toml(Calendar.objects.get())))
     kept = api().get(f"/api/v1/calendars/{made['id']}/").json()
     assert (kept["shifts"], kept["holidays"]) == (made["shifts"], ["2027-01-01"])

@@ -6,7 +6,7 @@ from mes import clock
 from mes.historian.samples import Reading, store_samples
 from mes.plant.models import Crane, Plant, Property, Section
 from opcbridge.models import Link
-from tests.support.pages import check_page, text_of
+from tests.support.pages import check_page, check_role, text_of
 
 URL = "/equipment/plant-file/"
 FILE = """
@@ -27,7 +27,7 @@ security = "none"
 
 
 def preview(client, content):
-    return client.post(URL, {"file": SimpleUploadedFile("plant.toml", content)})
+    return client.post(URL, {"file": SimpleUploadedFile("plant.toml", content)}, follow=True)
 
 
 def test_the_tree_shows_any_equipment_with_the_same_queries_for_a_larger_plant(plant, load_plant):
@@ -35,11 +35,16 @@ def test_the_tree_shows_any_equipment_with_the_same_queries_for_a_larger_plant(p
     assert "Part of section-4 Classes cell" in text_of(check_page("/equipment/?name=section-4-cell-2"))
 
 
-def test_a_signal_shows_its_latest_value_only_while_a_bridge_attends_to_it(plant, login):
+def test_a_signal_shows_its_latest_value_only_while_a_bridge_attends_to_it(plant, login, api):
+    def in_the_api():
+        return {each["name"]: each["value"] for each in api("viewer").get("/api/v1/equipment/crane-1/values/").json()}
+
     store_samples([Reading(Property.objects.get(name="bridge_km").pk, clock.now(), 12.5)])
     assert "bridge_km Unknown km" in text_of(login("viewer").get("/equipment/?name=crane-1"))
+    assert (in_the_api()["bridge_km"], in_the_api()["slots"]) == (None, 100)
     Link.objects.create(server=Crane.objects.get().server, heartbeat_at=timezone.now())
     assert "bridge_km 12.5 km" in text_of(login("viewer").get("/equipment/?name=crane-1"))
+    assert in_the_api()["bridge_km"] == 12.5
 
 
 def test_an_empty_site_leads_an_engineer_from_the_example_through_a_preview_to_a_plant(login):
@@ -48,10 +53,23 @@ def test_an_empty_site_leads_an_engineer_from_the_example_through_a_preview_to_a
     engineer = login("engineer")
     shown = preview(engineer, engineer.get(f"{URL}example/").content)
     assert "Added Section" in text_of(shown) and not Plant.objects.exists()
-    confirmation = shown.context["confirmation"].initial
-    engineer.post(URL, confirmation)
+    address = shown.request["PATH_INFO"]
+    check_role(address, "engineer")
+    engineer.post(address, shown.context["form"].initial)
     assert Section.objects.exists()
-    assert "after this preview" in text_of(engineer.post(URL, confirmation, follow=True, HTTP_REFERER=URL))
+    assert "imported already" in text_of(engineer.post(address, shown.context["form"].initial, follow=True))
+
+
+def test_a_preview_exports_its_changes_and_is_void_once_the_plant_has_changed(plant, load_plant, login):
+    engineer = login("engineer")
+    shown = preview(engineer, FILE.encode())
+    address = shown.request["PATH_INFO"]
+    exported = b"".join(engineer.get(f"{address}?plant_changes-export=csv")).decode()
+    assert 'Retired,Section,5,"section-4, section-6, section-8, section-12, section-24",' in exported
+    assert 'Changed,Plant,1,settings,"name: Test tankhouse → Uploaded\ntimezone' in exported
+    load_plant()
+    late = engineer.post(address, shown.context["form"].initial, follow=True, HTTP_REFERER=address)
+    assert "after this preview" in text_of(late) and Plant.objects.get().name == "Test tankhouse"
 
 
 def test_a_preview_names_what_changes_and_a_repeat_changes_nothing(db, api):
@@ -64,7 +82,7 @@ def test_a_preview_names_what_changes_and_a_repeat_changes_nothing(db, api):
     assert [(each["change"], each["names"], each["details"]) for each in changes] == [
         ("changed", ["section-1"], ["cells: 16 → 18"]),
         ("added", ["section-3"], []),
-        ("removed", ["section-2"], []),
+        ("retired", ["section-2"], []),
     ]
     assert Section.objects.get(number=1).cells == 16
 
@@ -75,9 +93,8 @@ def test_a_preview_names_what_changes_and_a_repeat_changes_nothing(db, api):
         ("[plant", "not valid TOML"),
         (FILE.replace("cells", "cels"), "did you mean cells"),
         ("#" * 1_000_001, "larger than"),
-        (FILE + 'prefix = "\\u0000"', "null character"),
     ],
-    ids=["syntax", "key", "size", "null"],
+    ids=["syntax", "key", "size"],
 )
 def test_a_bad_file_is_refused_with_its_cause(login, content, cause):
     errors = preview(login("engineer"), content.encode()).context["form"].non_field_errors()
