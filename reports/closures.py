@@ -13,8 +13,6 @@ from reports.choices import Cause
 from reports.rollups.timeline import FOR_EVER
 from scheduling.models import Outage
 
-WHOLE_PLANT = (Level.ENTERPRISE, Level.SITE, Level.AREA, Level.PROCESS_CELL)
-
 
 class Closure(NamedTuple):
     section_id: int
@@ -30,23 +28,21 @@ def closures() -> list[Closure]:
 
 
 def _maintenance() -> list[Closure]:
-    """Work on a section, one of its cells, its circuit or the whole plant: as it was done, or else as planned."""
+    """Work on a section or its circuit: as it was done, or else as planned."""
     requests = WorkRequest.objects.filter(
         Q(status=RequestStatus.PENDING) | Q(response__start__isnull=False), definition__work_type=WorkType.MAINTENANCE
     )
-    fields = ("equipment", "equipment__parent", "equipment__level", "start", "end", "response__start", "response__end")
+    fields = ("equipment", "start", "end", "response__start", "response__end")
     rows = list(requests.exclude(equipment__level=Level.WORK_CELL).values_list(*fields))
     circuit_of = dict(Section.objects.values_list("id", "rectifier")) if rows else {}
     found = []
-    for equipment_id, parent_id, level, start, end, began, ended in rows:
+    for equipment_id, start, end, began, ended in rows:
         # Work that was ticked off without being started has no times of its own.
         if began and began != ended:
             start, end = began, ended or FOR_EVER
         found += [
             Closure(section_id, start, end, Cause.MAINTENANCE.value)
             for section_id, circuit_id in circuit_of.items()
-            if start
-            and end
-            and (level in WHOLE_PLANT or equipment_id in (section_id, circuit_id) or parent_id == section_id)
+            if start and end and equipment_id in (section_id, circuit_id)
         ]
     return found

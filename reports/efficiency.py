@@ -4,6 +4,8 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from datetime import UTC, datetime
 
+from django.utils.translation import gettext as _
+
 from mes.errors import Refused
 from mes.plant.models import Section, plant_zone
 from reports.choices import Grouping
@@ -36,7 +38,7 @@ def chosen_sections(numbers: Collection[int] | None = None) -> list[Section]:
     sections = Section.objects.select_related("rectifier").order_by("number")
     found = list(sections.filter(retired=False) if numbers is None else sections.filter(number__in=numbers))
     if missing := set(numbers or ()) - {each.number for each in found}:
-        raise Refused(f"The plant has no section {min(missing)}.")
+        raise Refused(_("The plant has no section %(number)d.") % {"number": min(missing)})
     return found
 
 

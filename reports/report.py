@@ -12,6 +12,7 @@ from django.utils.translation import gettext as _
 
 from mes.errors import Refused
 from mes.tables.export import csv_response, xlsx_response
+from reports.figures import Figure
 from reports.selection import Selection, SelectionForm
 
 Row = dict[str, Any]
@@ -32,12 +33,6 @@ class Column(NamedTuple):
     @property
     def heading(self) -> str:
         return f"{self.label} (%)" if self.kind == "share" else str(self.label)
-
-
-class Figure(NamedTuple):
-    label: str
-    value: str
-    note: str = ""
 
 
 @dataclass(frozen=True)

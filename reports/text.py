@@ -5,7 +5,8 @@ from typing import Any
 
 from django.utils import timezone
 
-from mes.web.formats import NO_BREAK_SPACE, UNKNOWN, percent, plant_time, quantity
+from mes.web.formats import NO_BREAK_SPACE, UNKNOWN, plant_time, quantity
+from reports.figures import share_text
 from reports.report import Column, Report
 
 
@@ -19,19 +20,22 @@ def as_text(report: Report, given: Mapping[str, Any]) -> str:
             *([_text(each, row[each.key]) for each in columns] for row in rows),
         ]
         figures = report.figures(selection, rows) if report.figures else []
+        first = plant_time(selection.since) if selection.since else selection.start
+        last = plant_time(selection.until) if selection.until else selection.end
+    span = f", {first} to {last}" if report.filters else ""
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    lines = [f"{report.title}, {selection.start} to {selection.end} ({selection.zone})", ""]
+    lines = [f"{report.title}{span} ({selection.zone})", ""]
     for line in cells:
         padded = zip(line, widths, columns, strict=True)
         lines.append("  ".join(f"{text:{'<' if each.kind == 'text' else '>'}{width}}" for text, width, each in padded))
     if figures:
-        lines += ["", *(f"{figure.label}: {figure.value}" for figure in figures)]
+        lines += ["", *(f"{each.label}: {each.value}" + (each.note and f" ({each.note})") for each in figures)]
     return "\n".join(lines).replace(NO_BREAK_SPACE, " ").replace(UNKNOWN, "-")
 
 
 def _text(column: Column, value: Any) -> str:
     if column.kind == "share":
-        return percent(value, column.digits)
+        return share_text(value, column.digits)
     if column.kind == "number":
         return quantity(value, digits=column.digits)
     if column.kind == "time":

@@ -1,9 +1,10 @@
-from django.urls import include, path
+from django.urls import path
 
+from reports.overview.views import overview
 from reports.pages import entering, reading
 
 urlpatterns = [
-    path("", include("reports.overview.urls")),
+    path("", overview, name="overview"),
     path("reports/", reading.index, name="reports"),
     path("reports/saved/<int:pk>/", reading.saved_report, name="saved-report"),
     path("reports/crops/<int:pk>/", entering.crop_trace, name="crop-trace"),

@@ -18,7 +18,7 @@ from rest_framework.views import APIView
 from mes.tables.export import XLSX_TYPE
 from reports.catalogue import REPORTS
 from reports.report import Report
-from reports.selection import MOST_ROWS, SelectionForm
+from reports.selection import SelectionForm
 
 PAGE_ROWS = 10_000
 FIELD_OF_KIND: dict[str, Callable[..., Any]] = {
@@ -31,7 +31,7 @@ FIELD_OF_KIND: dict[str, Callable[..., Any]] = {
 
 
 class PagingSerializer(serializers.Serializer[Any]):
-    offset = serializers.IntegerField(min_value=0, max_value=MOST_ROWS, default=0)
+    offset = serializers.IntegerField(min_value=0, max_value=2**31, default=0)
     page_size = serializers.IntegerField(min_value=1, max_value=PAGE_ROWS, default=PAGE_ROWS)
     export = serializers.ChoiceField(["csv", "xlsx"], required=False, help_text="All the rows, as a file.")
 

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from django_filters import rest_framework as filters
 from drf_spectacular.utils import extend_schema
 from rest_framework import generics, mixins, serializers, status, viewsets
 from rest_framework.request import Request
@@ -10,7 +11,6 @@ from rest_framework.views import APIView
 
 from mes.access.models import Role
 from mes.api import author_of
-from mes.errors import Refused
 from mes.plant.models import the_plant
 from reports import crops, reasons
 from reports.api.catalogue import row_serializer
@@ -27,7 +27,7 @@ class ReasonSerializer(serializers.ModelSerializer[Reason]):
         max_length=reasons.MOST_CODES,
         required=False,
     )
-    version = serializers.IntegerField(required=False, help_text="A change must name the version that it is made to.")
+    version = serializers.IntegerField(required=False, help_text="As last read; 409 if someone has changed it since.")
 
     class Meta:
         model = Reason
@@ -48,8 +48,6 @@ class ReasonViewSet(viewsets.ModelViewSet[Reason]):
     def perform_update(self, serializer: Any) -> None:
         values = dict(serializer.validated_data)
         pk, version = serializer.instance and serializer.instance.pk, values.pop("version", None)
-        if pk and version is None:
-            raise Refused("version: Give the version that you read, so that nobody's change is overwritten.")
         serializer.instance = reasons.save_reason(pk, values, version, author_of(self.request))
 
     def perform_destroy(self, instance: Reason) -> None:
@@ -67,12 +65,17 @@ class ReasonGivenSerializer(serializers.ModelSerializer[ReasonGiven]):
         read_only_fields = ["author", "given_at"]
 
 
+class ReasonGivenFilter(filters.FilterSet):  # type: ignore[misc]
+    equipment = filters.CharFilter("equipment__name")
+    author = filters.CharFilter()
+
+
 class ReasonGivenViewSet(mixins.CreateModelMixin, viewsets.ReadOnlyModelViewSet[ReasonGiven]):
     """The reasons that people have given to stops. A stop's latest counts."""
 
     queryset = ReasonGiven.objects.select_related("equipment")
     serializer_class = ReasonGivenSerializer
-    filterset_fields = ["equipment__name", "author"]
+    filterset_class = ReasonGivenFilter
     write_role = Role.OPERATOR
 
     def perform_create(self, serializer: Any) -> None:

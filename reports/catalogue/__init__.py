@@ -2,11 +2,11 @@
 
 from django.utils.translation import gettext_lazy as _
 
-from reports.catalogue import cranework, downtime, harvests, timeefficiency, trend, waterfall
+from reports.catalogue import cranework, downtime, harvests, timeefficiency, today, trend, waterfall
 
 SHELVES = [
     (_("Time"), [timeefficiency.TIME_EFFICIENCY, waterfall.WATERFALL, waterfall.LOSS_EVENTS, waterfall.MACHINE_LOSSES]),
-    (_("Copper"), [harvests.PRODUCTION, harvests.CROPS, harvests.AGAINST_PLAN]),
+    (_("Copper"), [harvests.PRODUCTION, harvests.CROPS, harvests.AGAINST_PLAN, today.TODAYS_HARVESTS]),
     (
         _("Cranes and machines"),
         [downtime.AVAILABILITY, downtime.PARETO, downtime.DOWNTIME_EVENTS, cranework.TASK_TIMES, cranework.SERVICES],

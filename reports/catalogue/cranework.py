@@ -149,7 +149,7 @@ TASK_TIMES = Report(
     [
         Column("crane", _("Crane"), link=lambda row, chosen: report_url("task-records", chosen, crane=row["crane"])),
         Column("task", _("Task"), "count"),
-        Column("label"),
+        Column("label", _("Work")),
         Column("records", kind="count"),
         Column("lifts", _("Lifts at cells"), "count"),
         Column("minutes_per_lift", _("Minutes per lift"), "number"),

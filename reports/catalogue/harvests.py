@@ -17,9 +17,10 @@ from reports.charts import Chart, Columns, histogram
 from reports.choices import Grouping
 from reports.crops import crop_facts, theoretical_kg, weighed_crops
 from reports.efficiency import grouped
+from reports.figures import Figure
 from reports.losses import HOUR
 from reports.periods import Period
-from reports.report import DATES, SECTIONS, Column, Figure, Report, Row
+from reports.report import DATES, SECTIONS, Column, Report, Row
 from reports.selection import Selection
 from scheduling.models import Plan, PlannedHarvest
 
@@ -130,7 +131,7 @@ def _against_plan(selection: Selection) -> Iterator[Row]:
         yield {
             "section": each.section.number,
             "plan": each.plan_id,
-            "id": each.crop_id,
+            "crop_id": each.crop_id,
             "outcome": gettext("Done") if began else each.note or missing,
             "planned_start": start,
             "actual_start": began,
@@ -141,7 +142,7 @@ def _against_plan(selection: Selection) -> Iterator[Row]:
     for crop in in_order(_crops_in(span, selection).filter(planned_harvest=None), "harvested_at"):
         yield dict.fromkeys(("plan", "planned_start", "late_hours", "planned_hours")) | {
             "section": crop.section.number,
-            "id": crop.pk,
+            "crop_id": crop.pk,
             "outcome": gettext("Done outside the plan"),
             "actual_start": crop.harvested_at,
             "actual_hours": (crop.harvest_ended_at - crop.harvested_at) / HOUR,
@@ -161,7 +162,8 @@ def _plan_figures(selection: Selection, rows: Sequence[Row]) -> list[Figure]:
 
 
 def _crop_url(row: Row, selection: Selection) -> str | None:
-    return reverse("crop-trace", args=[row["id"]]) if row["id"] else None
+    crop_id = row.get("crop_id") or row.get("id")
+    return reverse("crop-trace", args=[crop_id]) if crop_id else None
 
 
 CROP_COLUMNS = [
@@ -218,7 +220,7 @@ AGAINST_PLAN = Report(
     [
         Column("section", _("Section"), "count"),
         Column("plan", _("Plan"), "count"),
-        Column("id", kind="count"),
+        Column("crop_id", kind="count"),
         Column("planned_start", _("Planned start"), "time"),
         Column("actual_start", _("Actual start"), "time", link=_crop_url),
         Column("late_hours", _("Late (h)"), "number"),

@@ -8,8 +8,9 @@ from mes.web.formats import percent, quantity
 from reports.charts import MOST_LINES, Bar, Bars, Chart, Lines
 from reports.choices import Cause, Grouping, PeriodKind
 from reports.efficiency import time_efficiencies
+from reports.figures import Figure, efficiency_figure, share_text
 from reports.periods import day_of
-from reports.report import DATES, SECTIONS, Column, Figure, Report, Row, report_url
+from reports.report import DATES, SECTIONS, Column, Report, Row, report_url
 from reports.selection import Selection
 
 
@@ -45,8 +46,8 @@ def _charts(selection: Selection, rows: Sequence[Row]) -> list[Chart]:
 def _figures(selection: Selection, rows: Sequence[Row]) -> list[Figure]:
     whole = next(time_efficiencies([selection.span], selection.sections))
     return [
-        Figure(gettext("Time efficiency"), percent(whole.time_efficiency, 2), gettext("Weighted by cells")),
-        Figure(gettext("Coverage"), percent(whole.coverage), gettext("Of the time so far, the share that is known")),
+        efficiency_figure(whole.time_efficiency, whole.coverage, whole.calendar_hours),
+        Figure(gettext("Coverage"), share_text(whole.coverage), gettext("Of the time so far")),
         Figure(gettext("Lost"), quantity(whole.lost_hours if whole.known_hours else None, "h", 1), gettext("Per cell")),
     ]
 

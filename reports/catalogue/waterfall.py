@@ -5,12 +5,13 @@ from collections.abc import Iterator, Sequence
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
-from mes.web.formats import percent, quantity
+from mes.web.formats import quantity
 from reports import losses
 from reports.charts import Bar, Bars, Chart
 from reports.choices import LOSSES, Cause
+from reports.figures import Figure, efficiency_figure
 from reports.losses import CALENDAR, HOUR, PRODUCING
-from reports.report import SECTIONS, SPAN, Column, Figure, Report, Row, report_url
+from reports.report import SECTIONS, SPAN, Column, Report, Row, report_url
 from reports.selection import Selection
 
 LABELS = {CALENDAR: _("Calendar time"), PRODUCING: _("Producing"), **dict(Cause.choices)}
@@ -51,11 +52,10 @@ def _waterfall(selection: Selection, rows: Sequence[Row]) -> list[Chart]:
 def _totals(selection: Selection, rows: Sequence[Row]) -> list[Figure]:
     lost = [row for row in rows if row["step"] in LOSSES and row["step"] != Cause.UNKNOWN]
     hours, tonnes = (sum(row[key] for row in lost) for key in ("hours", "tonnes"))
-    known = rows[-1]["hours"] + hours
+    known, whole = rows[-1]["hours"] + hours, rows[0]["hours"]
     return [
-        Figure(gettext("Time efficiency"), percent(1 - hours / known if known else None, 2)),
+        efficiency_figure(1 - hours / known if known else None, known / whole if whole else 0, whole),
         Figure(gettext("Copper lost"), quantity(tonnes if known else None, "t", 1), gettext("At nominal current")),
-        Figure(gettext("Coverage"), percent(known / rows[0]["hours"] if rows[0]["hours"] else None)),
     ]
 
 

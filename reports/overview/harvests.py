@@ -1,11 +1,9 @@
-"""Today's harvests and those ahead, from the cranes' programs and the plan in force."""
+"""The harvests of a span, from the cranes' programs and the plan in force."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date, datetime, tzinfo
-from typing import Any
+from datetime import datetime
 
-from django.db.models import Q
+from django.db.models import Q, QuerySet
 from django.urls import reverse
 from django.utils.translation import gettext as _
 
@@ -13,14 +11,8 @@ from cranes.choices import IN_FLIGHT, WAITING, ProgramStatus
 from cranes.models import Program
 from mes.web.formats import UNKNOWN
 from mes.work.tasktypes import MOVES_ALL_CATHODES, RENEWS_ANODES, task_name
-from reports.periods import DAY, day_start
 from scheduling.choices import HarvestStatus, PlanStatus
 from scheduling.models import PlannedHarvest
-
-DAYS_SHOWN = 3
-WIDTH, MARGIN, TOP = 840, 70, 24
-LANES_HEIGHT, LEAST_LANE, MOST_LANE = 150, 17, 30
-LETTER_WIDTH = 7
 
 
 @dataclass(frozen=True)
@@ -28,11 +20,19 @@ class Harvest:
     start: datetime
     end: datetime
     crane: str
-    sections: str
+    numbers: list[int]
     tasks: set[int | None]
     status: str
     tone: str
-    url: str
+    program_id: int | None = None
+
+    @property
+    def url(self) -> str:
+        return reverse("program", args=[self.program_id]) if self.program_id else reverse("schedule")
+
+    @property
+    def sections(self) -> str:
+        return shortened(self.numbers)
 
     @property
     def anodes(self) -> bool:
@@ -53,12 +53,9 @@ def harvests_between(start: datetime, end: datetime, now: datetime) -> list[Harv
         | Q(status__in=WAITING, planned_start__gte=start, planned_start__lt=end)
     )
     found = [_of_program(program, now) for program in programs.select_related("crane")]
-    planned = PlannedHarvest.objects.filter(
-        plan__status=PlanStatus.PUBLISHED, status=HarvestStatus.PLANNED, program=None, end__gt=start, start__lt=end
-    )
-    schedule, status = reverse("schedule"), _("Planned")
+    planned = without_program().filter(end__gt=start, start__lt=end)
     found += [
-        Harvest(begins, ends, crane, str(number), {task}, status, "calm", schedule)
+        Harvest(begins, ends, crane, [number], {task}, _("Planned"), "calm")
         for begins, ends, crane, number, task in planned.values_list(
             "start", "end", "crane__name", "section__number", "task"
         )
@@ -66,9 +63,16 @@ def harvests_between(start: datetime, end: datetime, now: datetime) -> list[Harv
     return sorted(found, key=lambda each: (each.start, each.crane))
 
 
-def sections_text(program: Program) -> str:
-    numbers = list(dict.fromkeys(str(step["section"]) for step in program.steps))
-    return ", ".join(numbers[:3]) + ("…" if numbers[3:] else "")
+def without_program() -> QuerySet[PlannedHarvest]:
+    return PlannedHarvest.objects.filter(plan__status=PlanStatus.PUBLISHED, status=HarvestStatus.PLANNED, program=None)
+
+
+def sections_of(program: Program) -> list[int]:
+    return list(dict.fromkeys(step["section"] for step in program.steps))
+
+
+def shortened(numbers: list[int]) -> str:
+    return ", ".join(map(str, numbers[:3])) + ("…" if numbers[3:] else "")
 
 
 def _of_program(program: Program, now: datetime) -> Harvest:
@@ -80,39 +84,9 @@ def _of_program(program: Program, now: datetime) -> Harvest:
         start=start,
         end=program.ended_at or (max(end, now) if program.status in IN_FLIGHT else end),
         crane=program.crane.name,
-        sections=sections_text(program),
+        numbers=sections_of(program),
         tasks={step["task"] for step in program.steps},
         status=_("Planned") if program.status == ProgramStatus.CREATED else program.get_status_display(),
         tone="done" if program.status == ProgramStatus.COMPLETED else program.tone,
-        url=reverse("program", args=[program.pk]),
+        program_id=program.pk,
     )
-
-
-def timeline(
-    harvests: Sequence[Harvest], cranes: Sequence[str], today: date, zone: tzinfo, now: datetime
-) -> dict[str, Any]:
-    """Lay the harvests out in a lane for each crane."""
-    midnights = [day_start(today + offset * DAY, zone) for offset in range(DAYS_SHOWN + 1)]
-
-    def x_of(moment: datetime) -> int:
-        share = (moment - midnights[0]) / (midnights[-1] - midnights[0])
-        return round(MARGIN + (WIDTH - MARGIN) * min(max(share, 0), 1))
-
-    lane = min(max(LANES_HEIGHT // max(len(cranes), 1), LEAST_LANE), MOST_LANE)
-    lanes = {name: TOP + lane * index for index, name in enumerate(cranes)}
-    bars = []
-    for each in (each for each in harvests if each.crane in lanes):
-        x, width = x_of(each.start), max(x_of(each.end) - x_of(each.start) - 1, 3)
-        label = each.sections if width >= LETTER_WIDTH * len(each.sections) else ""
-        bars.append({"harvest": each, "x": x, "y": lanes[each.crane], "width": width, "label": label})
-    return {
-        "width": WIDTH,
-        "height": TOP + lane * len(lanes) + 14,
-        "bar_height": lane * 4 // 5,
-        "baseline": lane * 2 // 5 + 4,
-        "left": MARGIN,
-        "lanes": list(lanes.items()),
-        "days": [(midnight, x_of(midnight), x_of(midnight + DAY / 2)) for midnight in midnights[:-1]],
-        "bars": bars,
-        "now": x_of(now),
-    }

@@ -17,6 +17,8 @@ from mes.access.models import Role
 from mes.access.permissions import role_required
 from mes.errors import Refused
 from mes.plant.models import the_plant
+from mes.web import tables
+from mes.web.formats import UNKNOWN
 from mes.web.forms import PlantTimeField, VersionedForm
 from mes.web.pages import refusals, render_page
 from reports import crops, reasons
@@ -75,10 +77,34 @@ class WeightsForm(VersionedForm):
     note = forms.CharField(label=_("Note"), max_length=300, required=False)
 
 
+class ReasonTable(tables.Table):
+    rows_per_page = 1000
+    reason = tables.Column(
+        _("Reason"),
+        accessor="name",
+        linkify=lambda record: report_url("downtime", reason=record.pk),
+        attrs={"td": {"class": lambda record: f"depth-{len(record.path) - 1}"}},
+    )
+    cause = tables.Column(_("Claims"))
+    equipment_kind = tables.Column(_("Only of"))
+    codes = tables.Column(_("Fault codes"))
+    actions = tables.ActionsColumn("reports/reason_actions.html")
+
+    def value_reason(self, record: Any) -> str:
+        return " › ".join(each.name for each in record.path)
+
+    def render_codes(self, value: list[int]) -> str:
+        return ", ".join(map(str, value)) or UNKNOWN
+
+
 def reason_tree(request: HttpRequest) -> Any:
     tree = reasons.ReasonTree()
-    nodes = [(each, len(tree.path(each)) - 1) for each in tree.in_order()]
-    return render_page(request, "reports/reasons.html", {"title": _("Downtime reasons"), "nodes": nodes})
+    nodes: list[Any] = tree.in_order()
+    for each in nodes:
+        each.path = tree.path(each)
+    empty = _("No reasons yet. Until an engineer adds some, downtime is listed by equipment and fault code.")
+    table = ReasonTable(nodes, orderable=False, empty_text=empty)
+    return render_page(request, "reports/reasons.html", {"title": _("Downtime reasons"), "reasons": table})
 
 
 @role_required(Role.ENGINEER)

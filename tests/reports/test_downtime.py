@@ -63,6 +63,8 @@ def test_a_reason_that_a_person_gives_outlives_a_correction_and_a_rebuild(viewer
     assert viewer.post("/api/v1/given-reasons/", given).status_code == 403
     assert api("operator").post("/api/v1/given-reasons/", given).status_code == 201
     assert api("operator").post("/api/v1/given-reasons/", given).status_code == 409
+    listed = [viewer.get(f"/api/v1/given-reasons/?equipment=crane-{n}").json()["results"] for n in (1, 2)]
+    assert [len(each) for each in listed] == [1, 0]
     signal("crane-1.run", {"10:00": 0, "10:10": 4})
     rebuild_rollups()
     assert pareto(viewer)[0] == ("Storm", 1, 80)
@@ -82,9 +84,9 @@ def test_the_tree_refuses_loops_twins_double_claims_and_stale_edits(api):
         (engineer.patch(f"{REASONS}{top}/", {"parent": below, "version": 1}), 400, "beneath itself"),
         (engineer.post(REASONS, {"name": "top"}), 400, "already"),
         (engineer.post(REASONS, {"name": "Other", "cause": "failed", "codes": [11, 12]}), 400, "Top claims"),
-        (engineer.patch(f"{REASONS}{top}/", {"name": "New"}), 400, "version"),
         (engineer.patch(f"{REASONS}{top}/", {"name": "New", "version": 1}), 200, "New"),
         (engineer.patch(f"{REASONS}{top}/", {"name": "Newer", "version": 1}), 409, "some-engineer"),
+        (engineer.patch(f"{REASONS}{top}/", {"name": "Unchecked"}), 200, "Unchecked"),
         (engineer.delete(f"{REASONS}{top}/"), 409, "beneath it"),
         (api("planner").delete(f"{REASONS}{below}/"), 403, "engineer"),
         (engineer.delete(f"{REASONS}{below}/"), 204, ""),

@@ -53,7 +53,7 @@ def test_a_trip_costs_what_the_cells_would_have_plated_and_is_not_counted_twice_
 
 def test_maintenance_and_outages_name_lost_time_and_can_be_taken_back(viewer):
     bypass(1, "08:00", "12:00")
-    request = plan_maintenance(Equipment.objects.get(name="section-1-cell-3"), at("07:00"), at("10:00"), "", "test")
+    request = plan_maintenance(Equipment.objects.get(name="circuit-1"), at("07:00"), at("10:00"), "", "test")
     outage = Outage.objects.create(section=Section.objects.get(number=1), start=at("09:30"))
     assert minutes(viewer) == {"maintenance": 90, "out_of_service": 150}
     move_maintenance(request, RequestStatus.CANCELLED, "test")

@@ -27,16 +27,17 @@ class Command(DatabaseCommand):
     def handle(self, *args: Any, name: str, output: Path | None, **options: Any) -> None:
         report = REPORTS[name]
         if unused := [each for each in SelectionForm.base_fields if options[each] and each not in report.filters]:
-            raise Refused(f"{name} takes no --{unused[0]}; it takes --{', --'.join(report.filters)}.")
+            taken = ", ".join(f"--{each}" for each in (*report.filters, "output"))
+            raise Refused(f"{name} takes no --{unused[0]}; it takes {taken}.")
         with timezone.override(the_plant().zone):
             if output is None:
                 self.stdout.write(as_text(report, options))
                 return
-            if output.suffix not in WRITERS:
+            if output.suffix.lower() not in WRITERS:
                 raise Refused("The name after --output must end in .csv or .xlsx.")
             header, rows = report.sheet(report.form(options).selection())
             try:
                 with output.open("wb") as file:
-                    WRITERS[output.suffix](file, header, rows)
+                    WRITERS[output.suffix.lower()](file, header, rows)
             except OSError as error:
                 raise Refused(f"Cannot write {output}: {error.strerror}.") from error

@@ -1,4 +1,5 @@
 import threading
+from types import SimpleNamespace
 
 import lxml.html
 import pytest
@@ -153,6 +154,40 @@ def test_viewers_share_a_drawing_for_under_a_second(floor, look, monkeypatch, dj
         assert "paused" not in look("decisions", **live)
     seconds[0] = 1
     assert "paused" in look("decisions", **live)
+
+
+def test_a_poll_gets_304_until_the_work_changes(floor, login, monkeypatch):
+    floor()
+    seconds, client = [0], login("viewer")
+    monkeypatch.setattr(sharing, "monotonic", lambda: seconds[0])
+    monkeypatch.setattr("reports.overview.views.timezone", SimpleNamespace(now=lambda: START))
+    send(program(4))
+    Program.objects.update(attempts=1)
+
+    def poll(known=""):
+        seconds[0] += 1
+        return client.get("/", headers={"X-Live": "1", "If-None-Match": known})
+
+    first = poll()
+    assert all(f'id="{part}"' in first.text for part in ("plant-clock", "tankhouse", "today"))
+    assert poll(first["ETag"]).status_code == 304
+    Program.objects.update(status=ProgramStatus.COMPLETED, ended_at=START)
+    assert "<strong>1 of 1</strong>" in poll(first["ETag"]).text
+    client.logout()
+    assert poll(first["ETag"]).status_code == 302
+
+
+def test_todays_harvests_are_all_in_the_export_and_the_api(floor, login, api):
+    floor()
+    for _ in range(10):
+        Program.objects.filter(pk=program(4).pk).update(status=ProgramStatus.COMPLETED, ended_at=START)
+    client = login("viewer")
+    card = lxml.html.fromstring(client.get("/").text).get_element_by_id("today")
+    assert (len(card.xpath(".//tbody/tr")), card.xpath(".//footer/a/text()")) == (8, ["2 more"])
+    lines = b"".join(client.get("/" + card.xpath(".//a[.='CSV']/@href")[0]).streaming_content).splitlines()
+    rows = api("viewer").get("/api/v1/reports/todays-harvests/").json()["results"]
+    assert (len(lines), len(rows)) == (11, 10)
+    assert (rows[0]["sections"], rows[0]["status"], rows[0]["crane"]) == ("4", "Completed", "crane-1")
 
 
 def test_viewers_who_come_together_cause_one_drawing():

@@ -1,0 +1,58 @@
+"""The whole of the list that the Tankhouse page begins."""
+
+from collections.abc import Sequence
+
+from django.utils.translation import gettext
+from django.utils.translation import gettext_lazy as _
+
+from mes import clock
+from mes.web.formats import plant_time
+from reports.charts import Bar, Bars, Chart
+from reports.losses import HOUR
+from reports.overview.harvests import harvests_between
+from reports.periods import DAY, day_start
+from reports.report import Column, Report, Row
+from reports.selection import Selection
+
+
+def _rows(selection: Selection) -> list[Row]:
+    midnight, tomorrow = (day_start(day, selection.zone) for day in (selection.end, selection.end + DAY))
+    return [
+        {name: getattr(each, name) for name in ("start", "end", "work", "crane", "status", "url")}
+        | {"sections": ", ".join(map(str, each.numbers)), "program": each.program_id}
+        for each in harvests_between(midnight, tomorrow, clock.now())
+    ]
+
+
+def _chart(selection: Selection, rows: Sequence[Row]) -> list[Chart]:
+    bars = [
+        Bar(
+            gettext("%(crane)s, section %(sections)s") % row,
+            [max((row["end"] - row["start"]) / HOUR, 0.05)],
+            f"{plant_time(row['start'], 'H:i')} · {row['status']}",
+            row["url"],
+            (row["start"] - rows[0]["start"]) / HOUR,
+        )
+        for row in rows
+    ]
+    return [Bars(gettext("In order of their start"), bars)]
+
+
+TODAYS_HARVESTS = Report(
+    "todays-harvests",
+    _("Today's harvests"),
+    _("What the cranes have done today, are doing, and are still to do."),
+    (),
+    [
+        Column("start", _("From"), "time", link=lambda row, selection: row["url"]),
+        Column("end", _("Until"), "time"),
+        Column("sections", _("Section")),
+        Column("work", _("Work")),
+        Column("crane", _("Crane")),
+        Column("program", _("Program"), "count"),
+        Column("status", _("Status")),
+    ],
+    _rows,
+    _chart,
+    days=1,
+)
