@@ -64,8 +64,9 @@ class Sender:
         if command is None:
             return
         if command.state in OVER:
-            # A PLC may go on with a program that a person closed, and those records are still the program's.
-            if glance.status in FREE and await self._is_collected(command, glance):
+            # A program that a person closed may yet arrive or go on, and those records are still the program's.
+            may_arrive = command.plc_status is None and not self._settled
+            if glance.status in FREE and not may_arrive and await self._is_collected(command, glance):
                 await self._move(CommandState(command.state), holds_crane=False)
         elif command.note == RESTORED_NOTE:
             # Whatever the PLC shows may belong to a program that was sent after the backup.

@@ -260,3 +260,16 @@ def test_a_crane_that_never_falls_quiet_still_gets_its_program(bench):
     bench.run(sent, polls=40)
 
     assert status_writes(bench) == 1
+
+
+def test_after_a_person_closes_a_stranded_program_the_next_waits_out_its_delayed_write(bench):
+    stranded = lose_link_at_status_write(bench, mishap="late")
+    resolve_program(stranded, Result.ABANDONED, "The crane is out of reach.", "ann")
+    later = bench.send((2, 1, 1, 9))
+    while bench.delayed:
+        bench.poll()
+        bench.work_through()
+    bench.run_to(later, "completed", crane_works=True)
+
+    assert [each.slots[0].section for each in bench.truth().programs()] == [1, 2]
+    assert bench.truth().violations() == []
