@@ -24,11 +24,12 @@ NOT_BYPASSED = "was not bypassed"
 def cautions_for(program: Program) -> list[str]:
     """Return what a person who sends this program now should know."""
     slots = [slot for slot in slots_of(program.steps) if slot.task != NO_LOAD]
-    sections = Section.objects.filter(number__in={slot.section for slot in slots}, process=Process.ELECTROREFINING)
+    named = Section.objects.filter(number__in={slot.section for slot in slots}, process=Process.ELECTROREFINING)
+    sections = named.select_related("scheme").order_by("number")
     switches = _switches({section.number for section in sections})
     bypass = latest_samples(switches.values(), clock.now())
     cautions = []
-    for section in sections.select_related("scheme").order_by("number"):
+    for section in sections:
         cells = {slot.cell for slot in slots if slot.section == section.number and slot.task in MOVES_ALL_CATHODES}
         least = timedelta(hours=min(crop["min_hours"] for crop in section.scheme.crops))
         last_pull = TaskResponse.objects.filter(

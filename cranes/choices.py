@@ -1,26 +1,28 @@
 from django.db import models
+from django.utils.translation import gettext_lazy as _
 
 
 class ProgramStatus(models.TextChoices):
-    CREATED = "created", "Created"
-    QUEUED = "queued", "Queued"
-    HELD = "held", "Held for a person"
-    SENDING = "sending", "Being sent"
-    UPDATED = "updated", "Waiting for the operator"
-    LOADED = "loaded", "Accepted"
-    IN_PROGRESS = "in_progress", "In progress"
-    DOUBTFUL = "doubtful", "Needs a decision"
-    COMPLETED = "completed", "Completed"
-    REJECTED = "rejected", "Rejected"
-    CLOSED = "closed", "Closed unfinished"
-    CANCELLED = "cancelled", "Cancelled"
+    CREATED = "created", _("Created")
+    QUEUED = "queued", _("Queued")
+    HELD = "held", _("Held for a person")
+    SENDING = "sending", _("Being sent")
+    UPDATED = "updated", _("Waiting for the operator")
+    LOADED = "loaded", _("Accepted")
+    IN_PROGRESS = "in_progress", _("In progress")
+    DOUBTFUL = "doubtful", _("Needs a decision")
+    COMPLETED = "completed", _("Completed")
+    REJECTED = "rejected", _("Rejected")
+    CLOSED = "closed", _("Closed unfinished")
+    CANCELLED = "cancelled", _("Cancelled")
 
 
 WAITING = (ProgramStatus.CREATED, ProgramStatus.QUEUED, ProgramStatus.HELD)
 ON_CRANE = (ProgramStatus.UPDATED, ProgramStatus.LOADED, ProgramStatus.IN_PROGRESS)
 IN_FLIGHT = (ProgramStatus.SENDING, *ON_CRANE, ProgramStatus.DOUBTFUL)
 UNFINISHED = (*WAITING, *IN_FLIGHT)
-ENDED = (ProgramStatus.COMPLETED, ProgramStatus.REJECTED, ProgramStatus.CLOSED, ProgramStatus.CANCELLED)
+REISSUABLE = (ProgramStatus.COMPLETED, ProgramStatus.REJECTED, ProgramStatus.CLOSED)
+ENDED = (*REISSUABLE, ProgramStatus.CANCELLED)
 
 # In flight, a program may go to any status that the PLC shows, since an outage hides those between. It returns to
 # the queue when it provably never arrived, or has a further part to send.
@@ -43,15 +45,15 @@ TONES: dict[str, str] = {
 
 
 class Trigger(models.TextChoices):
-    MANUAL = "manual", "By a button"
-    TIMED = "timed", "At its planned time"
-    FOLLOW = "follow", "After the one before"
+    MANUAL = "manual", _("By a button")
+    TIMED = "timed", _("At its planned time")
+    FOLLOW = "follow", _("After the one before")
 
 
 class Result(models.TextChoices):
     """How one attempt at sending ended, by the PLC's word or a person's."""
 
-    COMPLETED = "completed", "The crane worked through it"
-    REJECTED = "rejected", "The operator rejected it"
-    ABANDONED = "abandoned", "It will not be finished"
-    NOT_RECEIVED = "not_received", "The crane never got it: send it again"
+    COMPLETED = "completed", _("The crane worked through it")
+    REJECTED = "rejected", _("The operator rejected it")
+    ABANDONED = "abandoned", _("It will not be finished")
+    NOT_RECEIVED = "not_received", _("The crane never got it: send it again")

@@ -5,6 +5,7 @@ from datetime import datetime, timedelta
 
 from django.db import transaction
 from django.utils import timezone
+from django.utils.translation import gettext as _
 
 from cranes.choices import ENDED, IN_FLIGHT, ProgramStatus, Trigger
 from cranes.collect import remaining_slots
@@ -33,6 +34,10 @@ def dispatch(state: CraneState) -> None:
         if program.editable and not program.sent_by and program.trigger != Trigger.MANUAL:
             _watch_trigger(program, plant, now)
     queued = [program for program in programs if program.status == ProgramStatus.QUEUED]
+    if state.crane.retired:
+        for program in queued:
+            _hold(program, f"{state.crane} is no longer part of the plant.")
+        return
     if not queued or programs[0].status in IN_FLIGHT or (state.retry_at and timezone.now() < state.retry_at):
         return
     link = Link.objects.filter(server=state.crane.server_id).first()
@@ -58,16 +63,17 @@ def pause_dispatch(paused: bool, author: str) -> None:
 
 def obstacle(crane: Crane, link: Link, plant: Plant, in_maintenance: bool) -> str | None:
     """Return why nothing can go to the crane now."""
+    words = {"crane": crane, "status": link.schedule_status}
     if plant.dispatch_paused:
-        return "Dispatch is paused for the whole plant."
+        return _("Dispatch is paused for the whole plant.")
     if in_maintenance:
-        return f"{crane} is in maintenance."
+        return _("%(crane)s is in maintenance.") % words
     if link.present_state != LinkState.UP:
-        return f"The link to {crane} is not up."
+        return _("The link to %(crane)s is not up.") % words
     if link.schedule_status not in FREE:
-        return f"The PLC of {crane} holds a program (status {link.schedule_status})."
+        return _("The PLC of %(crane)s holds a program (status %(status)s).") % words
     if not link.ready:
-        return link.detail or f"The records of {crane} are being collected."
+        return link.detail or _("The records of %(crane)s are being collected.") % words
     return None
 
 
@@ -101,7 +107,9 @@ def _reason_to_hold(program: Program) -> str | None:
         checked_steps(program.crane, [Step(**step) for step in program.steps])
     except Refused as refusal:
         return f"The plant has changed. {refusal}"
-    if program.untouched_since is None or program.slots_delivered:
+    # Sending it is the person's answer to what follows. Only a reissue that has been overtaken stays held.
+    overruled = program.sent_by and program.reissue_of_id is None
+    if overruled or program.untouched_since is None or program.slots_delivered:
         return None
     slots = slots_of(program.steps)
     if program.reissue_of and not Counter(slots) <= Counter(remaining_slots(program.reissue_of)):

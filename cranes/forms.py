@@ -1,12 +1,13 @@
-from typing import Any
+from datetime import datetime, time, timedelta
 
 from django import forms
 from django.http import QueryDict
+from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
 from cranes.choices import Result, Trigger
-from cranes.models import Program, Template
-from cranes.steps import Step, step_problem
+from cranes.models import Program
+from cranes.steps import Step
 from mes.errors import Refused
 from mes.plant.models import Section
 from mes.web.forms import DayField, PlantTimeField, VersionedForm
@@ -18,6 +19,17 @@ TASK_CHOICES = [(task, f"{task} · {name}") for task, name in TASK_NAMES.items()
 class DayForm(forms.Form):
     crane = forms.CharField(required=False)
     day = DayField(required=False)
+
+
+class DaysForm(forms.Form):
+    first = DayField(label=_("From"), required=False)
+    last = DayField(label=_("To"), required=False)
+
+    def lookups(self) -> dict[str, datetime]:
+        """Return the filters on `time` that keep both days whole. An end that is not given is open."""
+        midnight = time(tzinfo=timezone.get_current_timezone())
+        ends = {"time__gte": (self.cleaned_data["first"], 0), "time__lt": (self.cleaned_data["last"], 1)}
+        return {key: datetime.combine(day + timedelta(days), midnight) for key, (day, days) in ends.items() if day}
 
 
 class ProgramForm(forms.Form):
@@ -73,10 +85,3 @@ class TemplateForm(VersionedForm):
         label=_("Last cell"), min_value=1, help_text=_("Lower than the first runs backwards.")
     )
     task = forms.TypedChoiceField(label=_("Task"), choices=TASK_CHOICES, coerce=int, initial=ALL_CATHODES)
-
-    def clean(self) -> dict[str, Any]:
-        if not self.errors:
-            draft = Template(**{name: self.cleaned_data[name] for name in Step._fields})
-            if problem := step_problem(draft.step, draft.section):
-                raise forms.ValidationError(_("This template is impossible: %(problem)s.") % {"problem": problem})
-        return self.cleaned_data

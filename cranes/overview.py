@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+from django.http import Http404
+from django.utils.translation import gettext as _
+
 from cranes.choices import IN_FLIGHT, UNFINISHED
 from cranes.dispatch import obstacle
 from cranes.models import CraneState, Program
@@ -18,25 +21,25 @@ from opcbridge.tags import RUN_MODES
 
 @dataclass(frozen=True)
 class CraneView:
-    """`run` and `fault` are None while they are unknown."""
+    """`run`, `fault` and `usage` are None while they are unknown."""
 
     crane: Crane
     link: Link
     run: int | None
     fault: int | None
     queue: list[Program]
-    usage: Usage
+    usage: Usage | None
     service_request_id: int | None
     in_maintenance: bool
     obstacle: str | None
 
     @property
     def mode(self) -> str:
-        return "Unknown" if self.run is None else RUN_MODES.get(self.run, f"Mode {self.run}")
+        return _("Unknown") if self.run is None else str(RUN_MODES.get(self.run, _("Mode %d") % self.run))
 
     @property
     def fault_text(self) -> str | None:
-        return self.crane.fault_texts.get(str(self.fault), f"Fault {self.fault}") if self.fault else None
+        return self.crane.fault_texts.get(str(self.fault), _("Fault %d") % self.fault) if self.fault else None
 
     @property
     def clock_warning(self) -> str | None:
@@ -69,6 +72,7 @@ def crane_views(name: str | None = None) -> list[CraneView]:
         link = links.get(crane.server_id) or Link(server_id=crane.server_id)
         state = states.get(crane.pk) or CraneState(crane=crane)
         known = values if link.present_state == LinkState.UP else {}
+        counted = any(odometer["read_at"] for odometer in state.odometers.values())
         in_maintenance = crane.in_maintenance or crane.pk in maintained
         views.append(
             CraneView(
@@ -77,10 +81,16 @@ def crane_views(name: str | None = None) -> list[CraneView]:
                 run=known.get((crane.pk, "run")),
                 fault=known.get((crane.pk, "fault")),
                 queue=[program for program in programs if program.crane_id == crane.pk],
-                usage=usage_since_service(state),
+                usage=usage_since_service(state) if counted else None,
                 service_request_id=state.service_request_id,
                 in_maintenance=in_maintenance,
                 obstacle=obstacle(crane, link, plant, in_maintenance),
             )
         )
     return views
+
+
+def crane_view_or_404(name: str) -> CraneView:
+    for view in crane_views(name):
+        return view
+    raise Http404

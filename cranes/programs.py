@@ -7,7 +7,7 @@ from django.db import transaction
 
 from cranes import queue
 from cranes.cautions import cautions_for
-from cranes.choices import IN_FLIGHT, WAITING, ProgramStatus, Result, Trigger
+from cranes.choices import IN_FLIGHT, REISSUABLE, WAITING, ProgramStatus, Result, Trigger
 from cranes.collect import remaining_slots, retrace
 from cranes.models import Program
 from cranes.monitor import apply_result, monitor
@@ -17,6 +17,7 @@ from mes.access.audit import audit
 from mes.errors import Conflict, Refused
 from mes.plant.models import Crane
 from mes.runtime.wake import wake
+from mes.web.forms import YEARS
 from opcbridge.models import CommandState, Link, LinkState
 from opcbridge.orders import FOLLOW_TASK, close_order
 
@@ -62,9 +63,6 @@ def dispatch_program(program: Program, author: str, urgent: bool = False) -> Non
     if program.status not in WAITING or sent_already:
         return
     _set_steps(program, [Step(**step) for step in program.steps])
-    if program.reissue_of is None:
-        # Sending it is the person's answer to whatever would hold it. A reissue that has been overtaken stays held.
-        program.untouched_since = None
     program.sent_by, program.urgent = author, program.urgent or urgent
     program.warnings = cautions_for(program)
     program.save()
@@ -127,8 +125,8 @@ def cancel_program(program: Program, author: str, reason: str = "") -> None:
 
 def possible_results(program: Program) -> list[Result]:
     """Return the answers with which a person may close the part that is in flight."""
-    delivery = program.deliveries.select_related("command").filter(result="").last()
-    if program.status not in IN_FLIGHT or delivery is None:
+    open_deliveries = program.deliveries.select_related("command").filter(result="")
+    if program.status not in IN_FLIGHT or (delivery := open_deliveries.last()) is None:
         return []
     command = delivery.command
     if command.state == CommandState.DOUBTFUL and command.plc_status is None:
@@ -166,7 +164,7 @@ def resolve_program(program: Program, result: Result, reason: str, author: str) 
 def reissue_program(program: Program, author: str) -> Program:
     """Create a program, first in the queue but not yet sent, of the cells that this one left undone."""
     queue.lock_program(program)
-    if program.status not in (ProgramStatus.COMPLETED, ProgramStatus.REJECTED, ProgramStatus.CLOSED):
+    if program.status not in REISSUABLE:
         raise Conflict(f"Program {program.pk} is {program.status}; only one that has ended can be reissued.")
     if earlier := program.reissues.exclude(status=ProgramStatus.CANCELLED).first():
         raise Conflict(f"Program {program.pk} has been reissued already, as {earlier}.")
@@ -200,6 +198,8 @@ def _set_steps(program: Program, steps: Sequence[Step]) -> None:
 def _set_times(program: Program, start: datetime | None, end: datetime | None) -> None:
     if start is None and (program.trigger == Trigger.TIMED or end is not None):
         raise Refused("A program that is timed, or has a planned end, needs a planned start.")
+    if any(time and time.year not in YEARS for time in (start, end)):
+        raise Refused(f"The year of a planned time must be from {YEARS[0]} to {YEARS[-1]}.")
     if start and end and end < start:
         raise Refused("The planned end lies before the planned start.")
     program.planned_start, program.planned_end = start, end

@@ -16,7 +16,7 @@ def lock_crane(crane: Crane) -> CraneState:
 
 def lock_program(program: Program) -> CraneState:
     state = lock_crane(program.crane)
-    program.refresh_from_db()
+    program.refresh_from_db(from_queryset=Program.objects.select_related("crane"))
     return state
 
 

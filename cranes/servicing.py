@@ -9,6 +9,7 @@ from cranes.models import CraneState
 from cranes.queue import lock_crane
 from mes.access.audit import SYSTEM, audit
 from mes.historian.models import Sample
+from mes.historian.samples import latest_samples
 from mes.plant.models import Crane
 from mes.runtime.wake import wake
 from mes.work.choices import OPEN_REQUEST_STATUSES, RequestStatus
@@ -56,8 +57,11 @@ def usage_since_service(state: CraneState) -> Usage:
 
 def watch_service(state: CraneState) -> None:
     crane, request = state.crane, state.service_request
-    for name, property_id in crane.properties.filter(name__in=[*DISTANCES, LIFTS]).values_list("name", "id"):
-        state.odometers[name] = asdict(_advanced(Odometer(**state.odometers.get(name, {})), property_id))
+    names = dict(crane.properties.filter(name__in=[*DISTANCES, LIFTS]).values_list("id", "name"))
+    for property_id, (newest, _) in latest_samples(names).items():
+        odometer = Odometer(**state.odometers.get(names[property_id], {}))
+        if odometer.read_at != newest.isoformat():
+            state.odometers[names[property_id]] = asdict(_advanced(odometer, property_id))
     if request and request.status == RequestStatus.COMPLETED:
         _start_interval(state, WorkResponse.objects.get(request=request).end)
     elif request and request.status in OPEN_REQUEST_STATUSES:

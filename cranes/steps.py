@@ -69,7 +69,8 @@ def checked_steps(crane: Crane, steps: Sequence[Step]) -> list[Step]:
         raise Refused(f"{crane} is no longer part of the plant.")
     if not steps:
         raise Refused("A program needs at least one step.")
-    sections = {section.number: section for section in Section.objects.filter(retired=False)}
+    named = Section.objects.filter(retired=False, number__in={step.section for step in steps})
+    sections = {section.number: section for section in named}
     served = set(crane.sections.values_list("number", flat=True))
     checked, slot_count = [], 0
     for number, given in enumerate(steps, 1):

@@ -2,7 +2,10 @@ import logging
 
 from celery import shared_task
 from django.db import OperationalError
+from django.db.models import Q
 
+from cranes.choices import UNFINISHED
+from cranes.models import Program
 from cranes.workflow import advance_crane
 from mes.plant.models import Crane
 
@@ -19,9 +22,10 @@ def follow_crane(crane_id: int) -> None:
 @shared_task
 def sweep() -> None:
     """Do the same for every crane: for planned times, deadlines, and wake-ups that were lost."""
-    for crane in Crane.objects.filter(retired=False):
+    with_work_left = Program.objects.filter(status__in=UNFINISHED).values("crane")
+    for crane in Crane.objects.filter(Q(retired=False) | Q(pk__in=with_work_left)):
         try:
-            advance_crane(crane, with_service=True)
+            advance_crane(crane, with_service=not crane.retired)
         except OperationalError:
             raise
         except Exception:

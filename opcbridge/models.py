@@ -4,6 +4,7 @@ from datetime import timedelta
 
 from django.db import models
 from django.utils import timezone
+from django.utils.translation import gettext_lazy as _
 
 from mes import clock
 from mes.plant.models import Crane, OpcServer
@@ -13,10 +14,10 @@ HEARTBEAT_LIMIT = timedelta(seconds=10)
 
 
 class LinkState(models.TextChoices):
-    UP = "up", "Up"
-    AWAY = "away", "Gateway up, no good values"
-    DOWN = "down", "Down"
-    MISCONFIGURED = "misconfigured", "Misconfigured"
+    UP = "up", _("Up")
+    AWAY = "away", _("Gateway up, no good values")
+    DOWN = "down", _("Down")
+    MISCONFIGURED = "misconfigured", _("Misconfigured")
 
 
 class Link(models.Model):
@@ -52,22 +53,35 @@ class Link(models.Model):
 
     @property
     def present_detail(self) -> str:
-        return self.detail if self.attended else "No bridge is running."
+        return self.detail if self.attended else str(_("No bridge is running."))
+
+    @property
+    def present_status(self) -> int | None:
+        return self.schedule_status if self.attended else None
+
+
+def plant_links() -> list[Link]:
+    """Return the link of each server, by name. One that no bridge has held yet is not stored."""
+    servers = OpcServer.objects.filter(retired=False).select_related("link", "crane").order_by("name")
+    return [getattr(server, "link", None) or Link(server=server) for server in servers]
 
 
 class EventKind(models.TextChoices):
-    STATE = "state", "The link changed state"
-    RESTART = "restart", "The PLC restarted"
-    GAP = "gap", "Records were lost"
-    CLOCK = "clock", "The PLC's clock was wrong"
+    STATE = "state", _("The link changed state")
+    RESTART = "restart", _("The PLC restarted")
+    GAP = "gap", _("Records were lost")
+    CLOCK = "clock", _("The PLC's clock was wrong")
 
 
 class LinkEvent(models.Model):
-    server = models.ForeignKey(OpcServer, models.PROTECT, related_name="events")
+    server = models.ForeignKey(OpcServer, models.PROTECT, related_name="events", db_index=False)
     time = models.DateTimeField(default=clock.now)
     kind = models.CharField(max_length=10, choices=EventKind)
     detail = models.TextField()
     missed_records = models.PositiveIntegerField(null=True)
+
+    class Meta:
+        indexes = [models.Index(fields=["server", "time"], name="link_event_by_time")]
 
     def __str__(self) -> str:
         return self.detail

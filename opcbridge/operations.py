@@ -9,12 +9,11 @@ from django.utils import timezone
 from prometheus_client import Metric
 
 from mes import clock
-from mes.plant.models import OpcServer
 from mes.plant.plantfile.credentials import certificate_as_der
 from mes.runtime.health import Finding
 from mes.runtime.metrics import gauges
 from opcbridge.identity import client_certificate_path
-from opcbridge.models import OVER, RESTORED_NOTE, Command, CommandState, Link, LinkEvent, LinkState
+from opcbridge.models import OVER, RESTORED_NOTE, Command, CommandState, Link, LinkEvent, LinkState, plant_links
 
 RENEW_WITHIN = timedelta(days=30)
 
@@ -56,8 +55,7 @@ def after_restore() -> None:
 
 
 def _links() -> dict[str, Link]:
-    servers = OpcServer.objects.filter(retired=False).select_related("link").order_by("name")
-    return {server.name: getattr(server, "link", None) or Link(server=server) for server in servers}
+    return {link.server.name: link for link in plant_links()}
 
 
 def _contact_age_seconds(link: Link) -> float | None:

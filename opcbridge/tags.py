@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from enum import IntEnum, StrEnum
 
+from django.utils.translation import gettext_lazy as _
+
 from mes.historian.models import DURATION_FIELDS
 from mes.plant.plantfile.schema import OpcSpec
 
@@ -21,15 +23,15 @@ ENDED = frozenset({ScheduleStatus.COMPLETED, ScheduleStatus.REJECTED})
 FREE = ENDED | {ScheduleStatus.NONE}
 
 RUN_MODES = {
-    0: "Automatic",
-    1: "Target mode",
-    2: "Manual",
-    3: "Waiting",
-    4: "Alarm",
-    5: "Waiting for a cell",
-    6: "Waiting for the load conveyor",
-    7: "Waiting for the ASW",
-    8: "Waiting for the APM",
+    0: _("Automatic"),
+    1: _("Target mode"),
+    2: _("Manual"),
+    3: _("Waiting"),
+    4: _("Alarm"),
+    5: _("Waiting for a cell"),
+    6: _("Waiting for the load conveyor"),
+    7: _("Waiting for the ASW"),
+    8: _("Waiting for the APM"),
 }
 
 

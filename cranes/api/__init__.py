@@ -1,11 +1,12 @@
 from django.urls import path
 from rest_framework import routers
 
-from cranes.api.views import CraneViewSet, DispatchSwitchView, LinkEventViewSet, ProgramViewSet, TemplateViewSet
+from cranes.api import views
 
 router = routers.SimpleRouter()
-router.register("programs", ProgramViewSet)
-router.register("templates", TemplateViewSet)
-router.register("cranes", CraneViewSet, basename="crane")
-router.register("link-events", LinkEventViewSet)
-urlpatterns = [*router.urls, path("dispatch/", DispatchSwitchView.as_view())]
+router.register("programs", views.ProgramViewSet)
+router.register("templates", views.TemplateViewSet)
+router.register("cranes", views.CraneViewSet, basename="crane")
+router.register("links", views.LinkViewSet, basename="link")
+router.register("link-events", views.LinkEventViewSet)
+urlpatterns = [*router.urls, path("dispatch/", views.DispatchSwitchView.as_view())]

@@ -6,7 +6,7 @@ from rest_framework import serializers
 from cranes import programs
 from cranes.choices import Result, Trigger
 from cranes.models import Program, Template
-from cranes.steps import MAX_SLOTS, Step, step_problem
+from cranes.steps import MAX_SLOTS, Step
 from mes.api import VersionedSerializer, author_of
 from mes.plant.models import Crane, Section
 from opcbridge.models import LinkEvent, LinkState
@@ -112,13 +112,6 @@ class TemplateSerializer(serializers.ModelSerializer[Template]):
         model = Template
         fields = ["id", "name", "section", "first_cell", "last_cell", "task", "version"]
 
-    def validate(self, attrs: dict[str, Any]) -> dict[str, Any]:
-        stored = {name: getattr(self.instance, name) for name in Step._fields} if self.instance else {}
-        template = Template(**stored | {name: attrs[name] for name in Step._fields if name in attrs})
-        if problem := step_problem(template.step, template.section):
-            raise serializers.ValidationError(f"This template is impossible: {problem}.")
-        return attrs
-
 
 class CraneSerializer(serializers.Serializer[Any]):
     name = serializers.CharField(source="crane.name")
@@ -126,15 +119,15 @@ class CraneSerializer(serializers.Serializer[Any]):
     link = serializers.ChoiceField(LinkState.choices, source="link.present_state")
     link_detail = serializers.CharField(source="link.present_detail", allow_blank=True)
     last_contact = serializers.DateTimeField(source="link.contact_at", allow_null=True)
-    schedule_status = serializers.IntegerField(source="link.schedule_status", allow_null=True)
+    schedule_status = serializers.IntegerField(source="link.present_status", allow_null=True)
     clock_warning = serializers.CharField(allow_null=True)
     run = serializers.IntegerField(allow_null=True)
     mode = serializers.CharField()
     fault = serializers.IntegerField(allow_null=True)
     fault_text = serializers.CharField(allow_null=True)
     in_maintenance = serializers.BooleanField()
-    km_since_service = serializers.FloatField(source="usage.distance_km")
-    lifts_since_service = serializers.IntegerField(source="usage.lifts")
+    km_since_service = serializers.FloatField(source="usage.distance_km", allow_null=True)
+    lifts_since_service = serializers.IntegerField(source="usage.lifts", allow_null=True)
     service_request = serializers.IntegerField(source="service_request_id", allow_null=True)
     obstacle = serializers.CharField(allow_null=True, help_text="Why nothing can be sent now.")
     queue = serializers.SerializerMethodField()
@@ -149,6 +142,13 @@ class MaintenanceFlagSerializer(serializers.Serializer[None]):
 
 class DispatchSwitchSerializer(serializers.Serializer[Any]):
     paused = serializers.BooleanField()
+
+
+class LinkSerializer(serializers.Serializer[Any]):
+    server = serializers.CharField(source="server.name")
+    state = serializers.ChoiceField(LinkState.choices, source="present_state")
+    detail = serializers.CharField(source="present_detail", allow_blank=True)
+    last_contact = serializers.DateTimeField(source="contact_at", allow_null=True)
 
 
 class LinkEventSerializer(serializers.ModelSerializer[LinkEvent]):

@@ -1,7 +1,6 @@
 from typing import Any
 
 from django.db import transaction
-from django.http import Http404
 from django_filters import rest_framework as filters
 from drf_spectacular.utils import extend_schema
 from rest_framework import status, viewsets
@@ -16,20 +15,22 @@ from cranes.api import serializers
 from cranes.choices import ProgramStatus
 from cranes.dispatch import pause_dispatch
 from cranes.models import Program, Template
-from cranes.overview import CraneView, crane_views
+from cranes.overview import crane_view_or_404, crane_views
 from cranes.queue import lock_program
 from cranes.servicing import set_maintenance_flag
-from mes.access.audit import audit
+from cranes.templating import delete_template, save_template
 from mes.access.models import Role
 from mes.api import author_of, validated
 from mes.plant.models import the_plant
 from mes.web.edits import check_version
-from opcbridge.models import EventKind, LinkEvent
+from opcbridge.models import EventKind, LinkEvent, plant_links
 
 
 class ProgramFilter(filters.FilterSet):  # type: ignore[misc]
     crane = filters.CharFilter("crane__name")
     status = filters.MultipleChoiceFilter(choices=ProgramStatus.choices)
+    ended_since = filters.IsoDateTimeFilter("ended_at", lookup_expr="gte")
+    ended_until = filters.IsoDateTimeFilter("ended_at", lookup_expr="lt")
 
 
 class ProgramViewSet(viewsets.ReadOnlyModelViewSet[Program]):
@@ -99,21 +100,14 @@ class TemplateViewSet(viewsets.ModelViewSet[Template]):
     serializer_class = serializers.TemplateSerializer
     write_role = Role.PLANNER
 
-    @transaction.atomic
     def perform_update(self, serializer: BaseSerializer[Template]) -> None:
-        seen = serializer.validated_data.pop("version", None)
-        if serializer.instance:
-            serializer.instance.refresh_from_db(from_queryset=Template.objects.select_for_update())
-            check_version(seen, serializer.instance.version, f"template {serializer.instance}")
-        template = serializer.save()
-        audit(author_of(self.request), "save", f"template {template}", str(template.step))
+        pk = serializer.instance.pk if serializer.instance else None
+        serializer.instance = save_template(pk, author_of(self.request), **serializer.validated_data)
 
     perform_create = perform_update
 
-    @transaction.atomic
     def perform_destroy(self, instance: Template) -> None:
-        audit(author_of(self.request), "delete", f"template {instance}")
-        instance.delete()
+        delete_template(instance, author_of(self.request))
 
 
 @extend_schema(responses=serializers.CraneSerializer)
@@ -127,14 +121,14 @@ class CraneViewSet(viewsets.ViewSet):
         return Response(serializers.CraneSerializer(crane_views(), many=True).data)
 
     def retrieve(self, request: Request, name: str) -> Response:
-        return Response(serializers.CraneSerializer(_crane_view(name)).data)
+        return Response(serializers.CraneSerializer(crane_view_or_404(name)).data)
 
     @extend_schema(request=serializers.MaintenanceFlagSerializer)
     @action(detail=True, methods=["post"])
     def maintenance(self, request: Request, name: str) -> Response:
         """Set or clear the maintenance flag. Nothing is sent to a crane that has it."""
         given = validated(serializers.MaintenanceFlagSerializer, request)
-        set_maintenance_flag(_crane_view(name).crane, given["in_maintenance"], author_of(request))
+        set_maintenance_flag(crane_view_or_404(name).crane, given["in_maintenance"], author_of(request))
         return self.retrieve(request, name)
 
 
@@ -152,18 +146,21 @@ class DispatchSwitchView(APIView):
         return self.get(request)
 
 
+class LinkViewSet(viewsets.ViewSet):
+    @extend_schema(responses=serializers.LinkSerializer(many=True))
+    def list(self, request: Request) -> Response:
+        """The link to each crane and control system."""
+        return Response(serializers.LinkSerializer(plant_links(), many=True).data)
+
+
 class LinkEventFilter(filters.FilterSet):  # type: ignore[misc]
     server = filters.CharFilter("server__name")
     kind = filters.ChoiceFilter(choices=EventKind.choices)
+    since = filters.IsoDateTimeFilter("time", lookup_expr="gte")
+    until = filters.IsoDateTimeFilter("time", lookup_expr="lt")
 
 
 class LinkEventViewSet(viewsets.ReadOnlyModelViewSet[LinkEvent]):
     queryset = LinkEvent.objects.select_related("server")
     serializer_class = serializers.LinkEventSerializer
     filterset_class = LinkEventFilter
-
-
-def _crane_view(name: str) -> CraneView:
-    for view in crane_views(name):
-        return view
-    raise Http404

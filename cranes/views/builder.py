@@ -3,25 +3,23 @@
 from typing import Any
 
 from django.contrib import messages
-from django.db import IntegrityError, transaction
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.urls import reverse
 from django.utils.translation import gettext as _
 from django.views.decorators.http import require_POST
 
+from cranes import templating
 from cranes.forms import TASK_CHOICES, ProgramForm, TemplateForm, typed_rows, typed_steps
 from cranes.models import Template
 from cranes.programs import create_program
 from cranes.queue import queue_of
 from cranes.steps import checked_steps, split_slots
 from cranes.tables import TemplateTable
-from mes.access.audit import audit
 from mes.access.models import Role
 from mes.access.permissions import role_required
 from mes.errors import Refused
 from mes.plant.models import Crane
-from mes.web.edits import check_version
 from mes.web.pages import form_page, refusals, render_page
 
 
@@ -81,27 +79,15 @@ def edit_template(request: HttpRequest, pk: int | None = None) -> HttpResponse:
     form = TemplateForm(request.POST or None, initial=initial)
     if form.is_valid():
         with refusals(form):
-            given = dict(form.cleaned_data)
-            seen = given.pop("version")
-            if pk is not None:
-                stored = get_object_or_404(Template.objects.select_for_update(), pk=pk)
-                check_version(seen, stored.version, f"template {stored}")
-            template = Template(pk=pk, **given)
-            try:
-                template.save()
-            except IntegrityError as error:
-                raise Refused(_("There is a template %(name)s already.") % given) from error
-            audit(request.user.get_username(), "save", f"template {template}", str(template.step))
+            templating.save_template(pk, request.user.get_username(), **form.cleaned_data)
             return redirect("templates")
     return form_page(request, stored.name if stored else _("New template"), form, reverse("templates"))
 
 
 @require_POST
 @role_required(Role.PLANNER)
-@transaction.atomic
 def delete_template(request: HttpRequest, pk: int) -> HttpResponse:
     template = get_object_or_404(Template, pk=pk)
-    audit(request.user.get_username(), "delete", f"template {template}")
-    template.delete()
+    templating.delete_template(template, request.user.get_username())
     messages.success(request, _("Template %(name)s is deleted.") % {"name": template})
     return redirect("templates")

@@ -1,50 +1,51 @@
 """Each crane's link, mode and wear."""
 
+from datetime import timedelta
 from typing import Any
 
 from django.contrib import messages
-from django.http import Http404, HttpRequest, HttpResponse
+from django.http import HttpRequest, HttpResponse
+from django.utils import timezone
 from django.utils.translation import gettext as _
 from django.views.decorators.http import require_POST
 
 from cranes import tables
 from cranes.dispatch import pause_dispatch
-from cranes.overview import CraneView, crane_views
+from cranes.forms import DaysForm
+from cranes.overview import CraneView, crane_view_or_404, crane_views
 from cranes.servicing import set_maintenance_flag
+from mes import clock
 from mes.access.models import Role
 from mes.access.permissions import role_required
-from mes.plant.models import OpcServer
 from mes.web.pages import back, render_page
-from opcbridge.models import Link, LinkEvent
+from opcbridge.models import LinkEvent, plant_links
 
-RECENT_ROWS = 200
-
-
-def view_of(name: str) -> CraneView:
-    for view in crane_views(name):
-        return view
-    raise Http404
+# The page counts its rows every second, so it does not begin with all of them.
+DAYS_SHOWN = 7
 
 
 def cranes(request: HttpRequest) -> HttpResponse:
-    servers = OpcServer.objects.filter(retired=False, crane=None).select_related("link").order_by("name")
     context = {
         "title": _("Cranes"),
         "cards": [card_of(view) for view in crane_views()],
-        "sources": tables.SourceTable([getattr(server, "link", None) or Link(server=server) for server in servers]),
+        "sources": tables.SourceTable([link for link in plant_links() if not hasattr(link.server, "crane")]),
     }
     return render_page(request, "cranes/cranes.html", context)
 
 
 def crane(request: HttpRequest, name: str) -> HttpResponse:
-    view = view_of(name)
-    records = list(view.crane.task_records.order_by("-sequence")[:RECENT_ROWS])
-    events = list(LinkEvent.objects.filter(server=view.crane.server_id).order_by("-id")[:RECENT_ROWS])
+    view = crane_view_or_404(name)
+    usual = {"first": timezone.localdate(clock.now()) - timedelta(days=DAYS_SHOWN - 1)}
+    days = DaysForm(usual | request.GET.dict(), initial=usual)
+    within: dict[str, Any] = days.lookups() if days.is_valid() else {"pk__in": []}
+    records = view.crane.task_records.filter(**within).order_by("-sequence")
+    events = LinkEvent.objects.filter(server=view.crane.server_id, **within).order_by("-id")
     context = {
         "title": name,
         "card": card_of(view),
-        "task_records": tables.RecordTable(records, empty_text=_("The crane has reported no lift or leave yet.")),
-        "link_events": tables.EventTable(events, empty_text=_("Nothing has happened on this link yet.")),
+        "filters": days,
+        "task_records": tables.RecordTable(records, empty_text=_("The crane reported no lift or leave on these days.")),
+        "link_events": tables.EventTable(events, empty_text=_("Nothing happened on this link on these days.")),
     }
     return render_page(request, "cranes/crane.html", context)
 
@@ -62,8 +63,8 @@ def card_of(view: CraneView) -> dict[str, Any]:
 @require_POST
 @role_required(Role.PLANNER)
 def flag_maintenance(request: HttpRequest, name: str) -> HttpResponse:
-    flagged = request.POST.get("in_maintenance") == "True"
-    set_maintenance_flag(view_of(name).crane, flagged, request.user.get_username())
+    flagged = request.POST.get("in_maintenance") != "False"
+    set_maintenance_flag(crane_view_or_404(name).crane, flagged, request.user.get_username())
     report = (
         _("Nothing is sent to %(name)s until its flag is cleared.")
         if flagged
@@ -76,7 +77,7 @@ def flag_maintenance(request: HttpRequest, name: str) -> HttpResponse:
 @require_POST
 @role_required(Role.PLANNER)
 def pause(request: HttpRequest) -> HttpResponse:
-    paused = request.POST.get("paused") == "True"
+    paused = request.POST.get("paused") != "False"
     pause_dispatch(paused, request.user.get_username())
     if not paused:
         messages.success(request, _("Dispatch goes on."))

@@ -10,7 +10,7 @@ from django.views.decorators.http import require_POST
 
 from cranes import programs, queue
 from cranes.cautions import cautions_for
-from cranes.choices import WAITING, ProgramStatus
+from cranes.choices import REISSUABLE, WAITING, ProgramStatus
 from cranes.forms import RescheduleForm, ResolveForm
 from cranes.models import Program
 from cranes.overview import crane_views
@@ -24,8 +24,6 @@ from mes.plant.models import the_plant
 from mes.web.edits import check_version
 from mes.web.pages import back, form_page, refusals, render_page
 from mes.work.tables import VisitTable
-
-REISSUABLE = (ProgramStatus.COMPLETED, ProgramStatus.REJECTED, ProgramStatus.CLOSED)
 
 
 def _program(pk: int) -> Program:
@@ -51,7 +49,6 @@ def program(request: HttpRequest, pk: int) -> HttpResponse:
         "why": why_waiting(shown, views[0], the_plant()) if views else shown.note,
         "remarks": response.remarks if response else [],
         "answers": programs.possible_results(shown),
-        "attempt": shown.version,
         "reissue": reissue,
         "reissuable": shown.status in REISSUABLE and not reissue and shown.slots_done < shown.slot_count,
         "steps": progress_of(shown, visits),
@@ -78,7 +75,6 @@ def send(request: HttpRequest, pk: int) -> HttpResponse:
     context = {
         "title": _("Send program %(number)d to %(crane)s") % {"number": pk, "crane": shown.crane},
         "program": shown,
-        "hold": shown.version,
         "cautions": cautions_for(shown),
         "view": views[0] if views else None,
         "steps": progress_of(shown),

@@ -88,10 +88,14 @@ class Migration(migrations.Migration):
                 (
                     "server",
                     models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT, related_name="events", to="plant.opcserver"
+                        db_index=False,
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="events",
+                        to="plant.opcserver",
                     ),
                 ),
             ],
+            options={"indexes": [models.Index(fields=["server", "time"], name="link_event_by_time")]},
         ),
         migrations.CreateModel(
             name="Command",

@@ -1,7 +1,9 @@
 import pytest
 
 from cranes.models import Program
+from cranes.tasks import sweep
 from mes.work.models import WorkRequest
+from opcbridge.models import Link
 
 STEP = {"section": 24, "first_cell": 16, "last_cell": 1, "task": 10}
 
@@ -45,6 +47,7 @@ def test_a_program_is_created_dispatched_once_and_followed_to_its_records(api, b
         ({"steps": [STEP] * 400}, "at most 5,000 slots"),
         ({"steps": [STEP] * 6000}, "at most 5,000 slots"),
         ({"trigger": "timed"}, "needs a planned start"),
+        ({"planned_start": "9999-12-31T23:59:59"}, "from 2000 to 2099"),
     ],
 )
 def test_a_bad_program_is_refused_with_the_cause_and_leaves_nothing(api, plant, changes, said):
@@ -108,3 +111,33 @@ def test_the_second_of_two_editors_is_told(api, plant):
         assert client.post(f"/api/v1/programs/{program['id']}/reschedule/", moved).status_code == status
         changed = {"first_cell": status // 100, "version": template["version"]}
         assert client.patch(f"/api/v1/templates/{template['id']}/", changed).status_code == status
+
+
+def test_what_is_not_known_of_a_crane_is_null(api, bench):
+    def shown():
+        crane = api("viewer").get("/api/v1/cranes/crane-1/").data
+        return crane["schedule_status"], crane["km_since_service"], crane["lifts_since_service"]
+
+    assert shown() == (None, None, None)
+    bench.plc.set_counters(bridge_km=2.5, lift_count=7)
+    bench.run()
+    sweep()
+    assert shown() == (0, 2.5, 7)
+    Link.objects.update(heartbeat_at=None)
+    assert shown() == (None, 2.5, 7)
+
+
+def test_links_their_events_and_a_days_ended_programs_are_listed(api, bench):
+    client, program = api("viewer"), bench.send((1, 1, 1, 0))
+    bench.run(crane_works=True)
+
+    assert [(link["server"], link["state"]) for link in client.get("/api/v1/links/").data] == [("crane-1", "up")]
+    for path, since, until in (("programs", "ended_since", "ended_until"), ("link-events", "since", "until")):
+        found = [client.get(f"/api/v1/{path}/?{key}=2026-06-01T00:00").data["results"] for key in (since, until)]
+        assert list(map(len, found)) == [1, 0]
+    assert bench.status(program) == "completed"
+
+
+def test_a_second_template_of_one_name_is_refused(api, plant):
+    client = api()
+    assert [client.post("/api/v1/templates/", STEP | {"name": "A"}).status_code for _ in range(2)] == [201, 400]

@@ -1,8 +1,11 @@
+import select
 from datetime import timedelta
 
 import pytest
+from django.db import Error as DatabaseError
+from django.db import connection
 
-from cranes import programs
+from cranes import programs, tasks
 from cranes.dispatch import pause_dispatch
 from cranes.overview import crane_views
 from cranes.queue import queue_of
@@ -157,6 +160,46 @@ def test_a_planned_harvest_is_held_if_its_cells_were_pulled_by_hand_meanwhile(au
 
     assert (automatic.status(program), sections_run(automatic)) == ("held", [])
     assert "fresh blanks" in program.note
+
+
+def test_sending_overrules_that_hold_but_not_beyond_a_rescheduling(automatic):
+    start = automatic.start
+    sent, put_off = (automatic.send((section, 1, 1, 9), untouched_since=start - HOUR) for section in (1, 2))
+    programs.reschedule_program(put_off, start, None, "ann")
+    for section in (1, 2):
+        automatic.plc.add_record(Task(2, section, 1, 9))
+    sweep(automatic)
+
+    assert (automatic.status(sent), automatic.status(put_off), sections_run(automatic)) == ("completed", "held", [1])
+
+
+def test_a_program_of_a_crane_that_has_left_the_plant_is_held_so_that_its_return_sends_nothing(load_plant, bench):
+    program = bench.send((1, 1, 1, 9))
+    load_plant(cranes=[crane_table("crane-2")])
+    tasks.sweep()
+    load_plant()
+    sweep(bench)
+
+    assert (bench.status(program), sections_run(bench)) == ("held", [])
+    assert "no longer part of the plant" in program.note
+
+
+@pytest.mark.django_db(transaction=True)
+def test_a_turn_whose_session_the_database_ends_leaves_nothing_and_the_next_sends_once(bench, monkeypatch):
+    def freeze(*_):
+        with connection.cursor() as cursor:
+            cursor.execute("SET idle_in_transaction_session_timeout = 1")
+        select.select([connection.connection.fileno()], [], [], 30)
+
+    bench.run()
+    program = bench.send((1, 1, 1, 9))
+    with monkeypatch.context() as patch, pytest.raises(DatabaseError):
+        patch.setattr("cranes.dispatch.audit", freeze)
+        tasks.follow_crane(bench.crane.pk)
+    assert (bench.status(program), bench.crane.commands.count()) == ("queued", 0)
+
+    sweep(bench)
+    assert sections_run(bench) == [1]
 
 
 def test_a_program_is_held_if_the_plant_no_longer_allows_it(load_plant, bench):

@@ -8,7 +8,9 @@ from cranes.queue import queue_of
 from cranes.status import set_status
 from cranes.steps import Step
 from mes import clock
+from mes.historian.models import TaskRecord
 from mes.plant.models import Crane, Section, the_plant
+from opcbridge.models import LinkEvent
 from opcbridge.simulator.moves import Task
 from tests.support.pages import check_page, check_role, text_of
 from tests.support.plants import crane_table
@@ -82,11 +84,11 @@ def test_a_move_past_a_neighbour_that_has_gone_is_refused(plant, login):
 def test_a_hold_that_the_sender_has_not_read_is_not_overridden(plant, login):
     operator, program = login("operator"), draft()
     url = f"/programs/{program.pk}/send/"
-    seen = check_page(url, "operator").context["hold"]
+    seen = check_page(url, "operator").context["program"].version
     set_status(program, "held", "Section 1 has been worked.")
     again = operator.post(url, {"hold": seen}, follow=True, HTTP_REFERER=url)
     assert "overrides this hold" in text_of(again) and Program.objects.get().status == "held"
-    operator.post(url, {"hold": again.context["hold"], "urgent": ""})
+    operator.post(url, {"hold": again.context["program"].version, "urgent": ""})
     assert Program.objects.values_list("status", "urgent", "sent_by").get() == ("queued", True, "some-operator")
 
 
@@ -132,3 +134,28 @@ def test_templates_are_checked_saved_and_deleted(plant, login):
     assert "Two 2 1 16 16 · Everything" in text_of(check_page(url))
     planner.post(f"{edit}delete/")
     assert not Template.objects.exists()
+
+
+def test_a_cranes_records_and_link_events_export_in_full_for_the_days_chosen(bench, login):
+    def rows(table, **days):
+        answer = login("viewer").get("/cranes/crane-1/", {f"{table}-export": "csv", **days})
+        return answer.getvalue().count(b"\n") - 1
+
+    bench.plc.add_record(Task(1, 0, 111, 9))
+    bench.run()
+    copied = TaskRecord.objects.values(*(field.attname for field in TaskRecord._meta.fields[1:])).get()
+    long_ago = bench.start - timedelta(days=30)
+    TaskRecord.objects.bulk_create(TaskRecord(**copied | {"sequence": -n, "time": long_ago}) for n in range(250))
+    LinkEvent.objects.bulk_create(LinkEvent(server=bench.crane.server, time=long_ago) for _ in range(250))
+
+    for table in ("task_records", "link_events"):
+        assert (rows(table), rows(table, first=""), rows(table, first="", last="2026-05-02")) == (1, 251, 250)
+    assert "Enter a valid date" in text_of(login("viewer").get("/cranes/crane-1/?first=soon"))
+
+
+@pytest.mark.parametrize("url", ["/programs/pause/", "/cranes/crane-1/flag/"])
+def test_a_post_that_says_neither_yes_nor_no_lifts_no_pause_or_flag(plant, login, url):
+    planner = login("planner")
+    planner.post(url, {"paused": True, "in_maintenance": True})
+    planner.post(url)
+    assert the_plant().dispatch_paused or Crane.objects.get().in_maintenance
