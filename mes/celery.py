@@ -5,9 +5,10 @@ from typing import Any
 
 from celery import Celery
 from celery.schedules import maybe_schedule, schedule
-from celery.signals import setup_logging
+from celery.signals import setup_logging, task_prerun, worker_init
+from django.db import close_old_connections
 
-from mes.runtime.connections import QUEUES
+from mes.runtime.connections import QUEUES, limit_idle_transactions
 
 # A backlog must not starve a task with a very short period by expiring every one of its messages.
 SHORTEST_EXPIRY_SECONDS = 10
@@ -39,6 +40,17 @@ app.autodiscover_tasks()
 @setup_logging.connect
 def keep_djangos_logging(**_: Any) -> None:
     """With a receiver here, Celery adds no handlers of its own, and every process logs in one format."""
+
+
+@worker_init.connect
+def guard_against_freezing(**_: Any) -> None:
+    limit_idle_transactions()
+
+
+@task_prerun.connect
+def drop_a_stale_connection(**_: Any) -> None:
+    """As before a web request: a connection that is old, or that the database has ended, is opened anew."""
+    close_old_connections()
 
 
 @app.on_after_configure.connect

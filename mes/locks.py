@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from django.db import DatabaseError, connection
+from django.db import Error, connection
 
 
 def lock_topic(topic: str, wait: bool = True) -> bool:
@@ -21,7 +21,7 @@ def owning_topic(topic: str, wait: bool = False) -> Iterator[bool]:
         if held:
             try:
                 _call("pg_advisory_unlock", topic)
-            except DatabaseError:
+            except Error:
                 # Connections are reused, so one that kept the lock would shut everyone else out.
                 connection.close()
 

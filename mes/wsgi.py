@@ -6,8 +6,11 @@ from importlib import import_module
 from django.conf import settings
 from django.core.wsgi import get_wsgi_application
 
+from mes.runtime.connections import limit_idle_transactions
+
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "mes.settings")
 application = get_wsgi_application()
+limit_idle_transactions()
 
 # Django would leave the views to each worker's first request; a preloading server imports them once.
 import_module(settings.ROOT_URLCONF)

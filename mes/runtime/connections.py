@@ -6,6 +6,7 @@ from typing import Any
 from urllib.parse import quote
 
 from django.core.exceptions import ImproperlyConfigured
+from django.db.backends.signals import connection_created
 from psycopg import ProgrammingError
 from psycopg.conninfo import conninfo_to_dict
 
@@ -25,6 +26,7 @@ LINK_OPTIONS = {
     "keepalives_count": 3,
     "tcp_user_timeout": 25_000,
 }
+IDLE_TRANSACTION_SECONDS = 120
 
 
 def database_is_embedded() -> bool:
@@ -41,6 +43,17 @@ def database_settings() -> dict[str, Any]:
     # Opening a connection costs more than most requests and tasks do.
     kept = {"CONN_HEALTH_CHECKS": True, "CONN_MAX_AGE": 300}
     return {**found, **kept, "OPTIONS": LINK_OPTIONS | found.get("OPTIONS", {})}
+
+
+def limit_idle_transactions() -> None:
+    """Have the database roll back this process's transaction if it freezes, so that its row locks are freed."""
+    connection_created.connect(_set_idle_limit)
+
+
+def _set_idle_limit(connection: Any, **_: Any) -> None:
+    # Not a start-up option, which a pooler would refuse.
+    with connection.cursor() as cursor:
+        cursor.execute(f"SET idle_in_transaction_session_timeout = {round(1000 * IDLE_TRANSACTION_SECONDS)}")
 
 
 def broker_url() -> str:

@@ -2,18 +2,17 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager
 
 from django.conf import settings
 from django.core.management import call_command
-from django.db import Error, connection, connections
+from django.db import connection, connections
 from django.db.migrations.executor import MigrationExecutor
 
+from mes.locks import owning_topic
 from mes.runtime.connections import database_is_embedded, secret_key
 from mes.runtime.folder import DataFolder
 from mes.runtime.postgres import EmbeddedPostgres
-
-SCHEMA_LOCK = int.from_bytes(b"thschema")
 
 
 @contextmanager
@@ -35,17 +34,9 @@ def running_database() -> Iterator[EmbeddedPostgres | None]:
             connections.close_all()
 
 
-@contextmanager
-def schema_lock() -> Iterator[None]:
+def schema_lock() -> AbstractContextManager[bool]:
     """Keep every other process, on any machine, from changing the schema."""
-    with connection.cursor() as cursor:
-        cursor.execute("SELECT pg_advisory_lock(%s)", [SCHEMA_LOCK])
-    try:
-        yield
-    finally:
-        # A lost connection has freed the lock already, and must not hide the error that is on its way.
-        with suppress(Error), connection.cursor() as cursor:
-            cursor.execute("SELECT pg_advisory_unlock(%s)", [SCHEMA_LOCK])
+    return owning_topic("schema", wait=True)
 
 
 def apply_migrations() -> None:

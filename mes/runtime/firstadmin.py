@@ -3,19 +3,18 @@
 import secrets
 from itertools import count
 
-from django.db import connection, transaction
+from django.db import transaction
 
 from mes.access.models import Role, User
-
-FIRST_ADMIN_LOCK = int.from_bytes(b"thadmin")
+from mes.locks import lock_topic
 
 
 def create_first_admin() -> tuple[str, str] | None:
     """Return the name and password of a new admin, or None if an admin has a password already."""
     users = User.objects
-    with transaction.atomic(), connection.cursor() as cursor:
+    with transaction.atomic():
         # Two servers may start on one new database.
-        cursor.execute("SELECT pg_advisory_xact_lock(%s)", [FIRST_ADMIN_LOCK])
+        lock_topic("first admin")
         if any(user.password and user.has_usable_password() for user in users.filter(role=Role.ADMIN)):
             return None
         # A lesser user who is called admin keeps their role: their token must not gain rights.

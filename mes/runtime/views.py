@@ -6,7 +6,7 @@ from dataclasses import asdict
 from typing import Any
 
 from django.contrib.auth.decorators import login_not_required
-from django.db import Error, InterfaceError, OperationalError, transaction
+from django.db import Error, InterfaceError, OperationalError
 from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.template.loader import render_to_string
 from django.utils.translation import gettext as _
@@ -23,7 +23,6 @@ from mes.web import errorpages
 
 
 @login_not_required
-@transaction.non_atomic_requests
 @require_safe
 @never_cache
 def healthz(request: HttpRequest) -> JsonResponse:
