@@ -108,7 +108,7 @@ class TokenSerializer(serializers.ModelSerializer[ApiToken]):
 
     class Meta:
         model = ApiToken
-        fields = ["id", "user", "role", "created_at", "revoked_at"]
+        fields = ["id", "user", "role", "label", "created_at", "revoked_at"]
         read_only_fields = ["created_at", "revoked_at"]
 
 
@@ -134,10 +134,10 @@ class TokenViewSet(viewsets.ReadOnlyModelViewSet[ApiToken]):
     @extend_schema(responses={201: NewTokenSerializer})
     def create(self, request: Request) -> Response:
         """Create a token for oneself, of one's own role or a lower one."""
-        role = validated(TokenSerializer, request)["role"]
-        if not acts_as(request, role):
+        given = validated(TokenSerializer, request)
+        if not acts_as(request, given["role"]):
             raise PermissionDenied("A new token cannot have a higher role than the caller.")
-        token, secret = create_token(cast(User, request.user), role, author_of(request))
+        token, secret = create_token(cast(User, request.user), author=author_of(request), **given)
         answer: dict[str, Any] = {**self.get_serializer(token).data, "secret": secret}
         return Response(answer, status=status.HTTP_201_CREATED)
 

@@ -2,18 +2,21 @@
 
 from django.contrib.auth.models import AbstractUser
 from django.db import models
+from django.utils.translation import gettext_lazy as _
 
 from mes import clock
+
+LABEL_LENGTH = 100
 
 
 class Role(models.TextChoices):
     """Each role adds to the one before."""
 
-    VIEWER = "viewer"
-    OPERATOR = "operator"
-    PLANNER = "planner"
-    ENGINEER = "engineer"
-    ADMIN = "admin"
+    VIEWER = "viewer", _("Viewer")
+    OPERATOR = "operator", _("Operator")
+    PLANNER = "planner", _("Planner")
+    ENGINEER = "engineer", _("Engineer")
+    ADMIN = "admin", _("Admin")
 
 
 def role_covers(held: str, needed: str) -> bool:
@@ -48,6 +51,7 @@ class ApiToken(models.Model):
 
     user = models.ForeignKey(User, models.CASCADE, related_name="tokens")
     role = models.CharField(max_length=10, choices=Role)
+    label = models.CharField(max_length=LABEL_LENGTH, blank=True, help_text="What uses the token.")
     digest = models.CharField(max_length=64, unique=True)
     created_at = models.DateTimeField(default=clock.now)
     revoked_at = models.DateTimeField(null=True)

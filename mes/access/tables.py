@@ -16,6 +16,7 @@ class UserTable(Table):
 
 class TokenTable(Table):
     id = Column(_("Token"))
+    label = Column(_("Used by"))
     role = Column(_("Role"))
     created_at = TimeColumn(_("Created"))
     revoked_at = TimeColumn(_("Revoked"))

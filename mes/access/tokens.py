@@ -6,36 +6,44 @@ import secrets
 from django.contrib.auth.hashers import make_password
 from django.core.exceptions import ValidationError
 from django.db import transaction
+from django.utils.translation import gettext as _
 
 from mes import clock
 from mes.access.audit import audit
-from mes.access.models import ApiToken, Role, User
+from mes.access.models import LABEL_LENGTH, ApiToken, Role, User
 from mes.errors import Refused
 
 
 @transaction.atomic
-def issue_token(username: str, role: str | None, author: str) -> str:
+def issue_token(username: str, role: str | None, author: str, label: str = "") -> str:
     """Create the user if needed, raise their role to `role` if it is lower, and return the new secret."""
     try:
         User._meta.get_field("username").clean(username, None)
     except ValidationError as error:
         raise Refused(f"{username!r:.60} is no user name: use up to 150 letters, digits and @ . + - _") from error
-    user, _ = User.objects.get_or_create(username=username, defaults={"password": make_password(None)})
+    user, _created = User.objects.get_or_create(username=username, defaults={"password": make_password(None)})
+    if not user.is_active:
+        raise Refused(f"{username} is deactivated, so a token would not work. An admin can activate them under Users.")
     role = Role(role or user.role)
     if not user.has_role(role):
         user.role = role
         user.save(update_fields=["role"])
-    return create_token(user, role, author)[1]
+        audit(author, "change", f"user {username}", f"Role {role}")
+    return create_token(user, role, author, label)[1]
 
 
 @transaction.atomic
-def create_token(user: User, role: str, author: str) -> tuple[ApiToken, str]:
+def create_token(user: User, role: str, author: str, label: str = "") -> tuple[ApiToken, str]:
     """Return the token and its secret, which cannot be read again."""
     if role not in Role.values or not user.has_role(role):
-        raise Refused(f"A token of {user} can have the role {user.role} or a lower one.")
+        message = _("A token of %(name)s can have the role %(role)s or a lower one.")
+        raise Refused(message % {"name": user.username, "role": user.role})
+    label = " ".join(label.split())
+    if len(label) > LABEL_LENGTH or not label.isprintable():
+        raise Refused(_("A token's label is one line of up to %(length)d characters.") % {"length": LABEL_LENGTH})
     secret = secrets.token_hex(20)
-    token = ApiToken.objects.create(user=user, role=role, digest=_digest(secret))
-    audit(author, "issue", token)
+    token = ApiToken.objects.create(user=user, role=role, label=label, digest=_digest(secret))
+    audit(author, "issue", token, f"Token {token.pk} {label}".strip())
     return token, secret
 
 

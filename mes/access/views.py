@@ -41,8 +41,11 @@ def own_password(request: HttpRequest) -> HttpResponse:
 
 def own_tokens(request: HttpRequest) -> HttpResponse:
     user = cast(User, request.user)
-    # Answered without a redirect, so that the secret is never stored, not even in a session.
-    secret = create_token(user, request.POST.get("role", ""), user.username)[1] if request.method == "POST" else None
+    secret = None
+    if request.method == "POST":
+        # Answered without a redirect, so that the secret is never stored, not even in a session.
+        role, label = request.POST.get("role", ""), request.POST.get("label", "")
+        secret = create_token(user, role, user.username, label)[1]
     context = {
         "title": _("API tokens"),
         "secret": secret,

@@ -137,6 +137,7 @@ class Migration(migrations.Migration):
                         max_length=10,
                     ),
                 ),
+                ("label", models.CharField(blank=True, help_text="What uses the token.", max_length=100)),
                 ("digest", models.CharField(max_length=64, unique=True)),
                 ("created_at", models.DateTimeField(default=mes.clock.now)),
                 ("revoked_at", models.DateTimeField(null=True)),

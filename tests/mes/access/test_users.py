@@ -2,6 +2,7 @@ from datetime import timedelta
 
 import pytest
 from axes.models import AccessAttempt
+from django.core.management import CommandError, call_command
 from django.db.models import F
 from django.test import Client
 from rest_framework.test import APIClient
@@ -115,3 +116,18 @@ def test_the_audit_trail_filters_alike_on_the_page_and_in_the_api(ann, api):
     viewer = api("viewer")
     assert [each["subject"] for each in viewer.get("/api/v1/audit/?search=ann").json()["results"]] == ["user ann"]
     assert "user ann Role planner 1 row" in text_of(check_page("/audit/?search=ann"))
+
+
+def test_a_label_says_what_uses_a_token(login, api):
+    planner = login("planner")
+    planner.post("/account/tokens/", {"role": "viewer", "label": "ERP <b>"})
+    planner.post("/account/tokens/", {"role": "viewer", "label": "x" * 101})
+    page = text_of(planner.get("/account/tokens/"))
+    assert "ERP <b> Viewer" in page and "1 row" in page and "up to 100 characters" in page
+    assert api().post("/api/v1/tokens/", {"role": "viewer", "label": "Wall"}).json()["label"] == "Wall"
+
+
+def test_a_deactivated_user_gets_no_token(ann):
+    User.objects.update(is_active=False)
+    with pytest.raises(CommandError, match="ann is deactivated"):
+        call_command("token", "ann")

@@ -12,6 +12,7 @@ class Command(DatabaseCommand):
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("name", help="the user's name")
+        parser.add_argument("--label", default="", help="what will use the token")
         choice = parser.add_mutually_exclusive_group()
         choice.add_argument("--role", choices=Role.values, help="default: the user's role; viewer for a new user")
         choice.add_argument("--revoke", action="store_true", help="revoke all of the user's tokens instead")
@@ -20,4 +21,4 @@ class Command(DatabaseCommand):
         if options["revoke"]:
             self.stdout.write(f"Tokens revoked: {revoke_tokens(options['name'], COMMAND_LINE)}")
         else:
-            self.stdout.write(issue_token(options["name"], options["role"], COMMAND_LINE))
+            self.stdout.write(issue_token(options["name"], options["role"], COMMAND_LINE, options["label"]))
