@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from django.http import HttpRequest
-from django.urls import NoReverseMatch, reverse
+from django.urls import reverse
 from django.utils.translation import gettext_lazy as _
 
-from mes.access.models import Role, User
+from mes.access.models import User
 
 MENU = [
     (_("Production"), [("overview", _("Tankhouse")), ("schedule", _("Master schedule")), ("sections", _("Sections"))]),
@@ -19,7 +19,6 @@ MENU = [
     (_("Plant"), [("calendars", _("Calendars")), ("equipment", _("Equipment")), ("imports", _("Files"))]),
     (_("Access"), [("users", _("Users")), ("audit", _("Audit trail"))]),
 ]
-ROLES = {"users": Role.ADMIN}
 
 
 @dataclass
@@ -32,7 +31,10 @@ class Entry:
 
 def menu(request: HttpRequest, user: User) -> list[tuple[object, list[Entry]]]:
     """Mark the entry whose address is the longest beginning of the page's."""
-    groups = [(title, [entry for each in entries if (entry := _entry(user, *each))]) for title, entries in MENU]
+    groups: list[tuple[object, list[Entry]]] = [
+        (title, [Entry(name, label, reverse(name)) for name, label in entries if user.is_admin or name != "users"])
+        for title, entries in MENU
+    ]
     above = [
         entry
         for _title, entries in groups
@@ -41,14 +43,7 @@ def menu(request: HttpRequest, user: User) -> list[tuple[object, list[Entry]]]:
     ]
     if above:
         max(above, key=lambda entry: len(entry.url)).current = True
-    return [(title, entries) for title, entries in groups if entries]
-
-
-def _entry(user: User, name: str, label: object) -> Entry | None:
-    try:
-        return Entry(name, label, reverse(name)) if user.has_role(ROLES.get(name, Role.VIEWER)) else None
-    except NoReverseMatch:
-        return None
+    return groups
 
 
 def shell_context(request: HttpRequest) -> dict[str, Any]:
