@@ -1,11 +1,16 @@
-"""What every API route shares: paging, and the answer to a refusal."""
+"""What every API route shares: parsing, paging, and the answer to a refusal."""
 
+import codecs
 import logging
-from typing import Any
+import re
+from collections.abc import Mapping
+from io import BytesIO
+from typing import IO, Any
 
 from django.db import DataError
-from rest_framework import status
-from rest_framework.pagination import CursorPagination
+from rest_framework import parsers, status
+from rest_framework.exceptions import NotFound, ParseError
+from rest_framework.pagination import Cursor, CursorPagination
 from rest_framework.permissions import SAFE_METHODS
 from rest_framework.request import Request
 from rest_framework.response import Response
@@ -17,6 +22,18 @@ from mes.errors import Conflict, Refused
 logger = logging.getLogger(__name__)
 
 
+class JSONParser(parsers.JSONParser):
+    """Also takes a file that Windows has saved with a byte-order mark."""
+
+    def parse(
+        self, stream: IO[Any], media_type: str | None = None, parser_context: Mapping[str, Any] | None = None
+    ) -> Any:
+        try:
+            return super().parse(BytesIO(stream.read().removeprefix(codecs.BOM_UTF8)), media_type, parser_context)
+        except RecursionError:
+            raise ParseError("The JSON is nested too deeply.") from None
+
+
 class Pagination(CursorPagination):
     """Oldest first, by cursor: rows that arrive while a client pages neither repeat nor shift others."""
 
@@ -24,6 +41,12 @@ class Pagination(CursorPagination):
     page_size = 100
     page_size_query_param = "page_size"
     max_page_size = 1000
+
+    def decode_cursor(self, request: Request) -> Cursor | None:
+        cursor = super().decode_cursor(request)
+        if cursor and cursor.position is not None and not re.fullmatch(r"[0-9]{1,18}", str(cursor.position)):
+            raise NotFound(self.invalid_cursor_message)
+        return cursor
 
 
 class VersionedSerializer(Serializer[None]):

@@ -155,7 +155,7 @@ REST_FRAMEWORK = {
     ],
     "DEFAULT_PERMISSION_CLASSES": ["mes.access.permissions.HasRole"],
     "DEFAULT_RENDERER_CLASSES": ["rest_framework.renderers.JSONRenderer"],
-    "DEFAULT_PARSER_CLASSES": ["rest_framework.parsers.JSONParser"],
+    "DEFAULT_PARSER_CLASSES": ["mes.api.JSONParser"],
     "DEFAULT_FILTER_BACKENDS": ["django_filters.rest_framework.DjangoFilterBackend"],
     "DEFAULT_PAGINATION_CLASS": "mes.api.Pagination",
     "DEFAULT_SCHEMA_CLASS": "drf_spectacular.openapi.AutoSchema",
@@ -165,6 +165,7 @@ REST_FRAMEWORK = {
 SPECTACULAR_SETTINGS = {
     "TITLE": "Tankhouse MES",
     "VERSION": "1",
+    "POSTPROCESSING_HOOKS": ["drf_spectacular.hooks.postprocess_schema_enums", "mes.openapi.add_refusals"],
     "COMPONENT_SPLIT_REQUEST": True,
     "SERVE_PERMISSIONS": ["mes.access.permissions.HasRole"],
     "ENUM_NAME_OVERRIDES": {
@@ -174,6 +175,8 @@ SPECTACULAR_SETTINGS = {
 }
 
 CELERY_BROKER_URL = broker_url()
+# Tasks between two reconnections. Without it each task would open a database connection, which costs more than most do.
+CELERY_DB_REUSE_MAX = 10_000
 # Only the cranes' workflows stay on the default queue, `control`, so that nothing slow waits in front of them.
 CELERY_TASK_ROUTES = {
     "scheduling.tasks.solve_plan": {"queue": "planning"},
