@@ -14,9 +14,10 @@ from cranes.queue import lock_program
 from cranes.steps import Slot, slots_of, steps_of
 from mes.access.audit import SYSTEM
 from mes.errors import Conflict, Refused
+from mes.locks import owning_topic
 from mes.plant.models import Plant, the_plant
 from scheduling.choices import HarvestStatus, PlanKind
-from scheduling.locks import owning_schedule
+from scheduling.locks import SCHEDULE
 from scheduling.models import Plan, PlannedHarvest, published_plan
 from scheduling.planning.commitments import (
     is_committed,
@@ -41,7 +42,7 @@ LEAST_SHARE = {PlanKind.SOLVED.value: 0.9, PlanKind.OUTSIDE.value: 0.5}
 
 def release_at_once() -> None:
     """Spare a new plan the wait for the sweep, unless that is at work already."""
-    with owning_schedule() as held:
+    with owning_topic(SCHEDULE) as held:
         if held and (plan := published_plan()):
             plant, programs = the_plant(), open_programs()
             refresh(plant)

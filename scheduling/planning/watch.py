@@ -2,20 +2,21 @@
 
 import hashlib
 from contextlib import suppress
-from datetime import datetime, timedelta
+from datetime import timedelta
+from functools import partial
 
-from django.db import transaction
+from django.db import OperationalError, transaction
 from django.db.models import Max
 
-from cranes.models import Program
 from mes import clock
 from mes.access.audit import SYSTEM
 from mes.errors import Conflict
+from mes.locks import owning_topic
 from mes.plant.models import Calendar, Crane, Plant
 from mes.work.choices import RequestStatus, WorkType
 from mes.work.models import WorkRequest
 from scheduling.choices import UNSOLVED, PlanKind
-from scheduling.locks import owning_schedule
+from scheduling.locks import SCHEDULE
 from scheduling.models import Disruption, Failure, FoldedState, Pin, Plan, Watermark, published_plan
 from scheduling.planning.commitments import is_under_way, open_programs
 from scheduling.planning.disruptions import disrupt
@@ -33,29 +34,39 @@ MEMORY = timedelta(days=60)
 
 
 def advance_schedule() -> None:
-    plant = Plant.objects.first()
+    """A step that fails holds up no other. Its error is raised once they have all been tried."""
+    plant, errors = Plant.objects.first(), []
     if plant is None:
         return
-    with owning_schedule() as held:
+    with owning_topic(SCHEDULE) as held:
         if not held:
             return
-        return_loaded_sections()
-        programs, plan = open_programs(), published_plan()
-        refresh(plant)
-        now = clock.now()
-        _release_if_needed(plant, plan, programs, now)
-        with transaction.atomic():
-            _notice_changes(plant, now)
-            recover_runs()
-            _start_run_if_due(plant, plan, now)
+        for step in (
+            return_loaded_sections,
+            partial(_fold_and_release, plant),
+            partial(_notice_changes, plant),
+            recover_runs,
+            partial(_start_run_if_due, plant),
+        ):
+            try:
+                step()
+            except OperationalError:
+                raise
+            except Exception as error:
+                errors.append(error)
+    if errors:
+        raise ExceptionGroup("The scheduling sweep failed in part", errors)
 
 
 def _digest(*seen: object) -> str:
     return hashlib.sha256(repr(seen).encode()).hexdigest()
 
 
-def _release_if_needed(plant: Plant, plan: Plan | None, programs: list[Program], now: datetime) -> None:
-    folded = FoldedState.objects.aggregate(Max("folded_at"))
+def _fold_and_release(plant: Plant) -> None:
+    """One step, because a release from a state that lags could repeat a harvest."""
+    programs, plan = open_programs(), published_plan()
+    refresh(plant)
+    now, folded = clock.now(), FoldedState.objects.aggregate(Max("folded_at"))
     statuses = [(each.pk, each.status, each.sent_by, each.planned_start) for each in programs]
     disruption = Disruption.objects.aggregate(Max("id"))
     seen = _digest(plan and plan.pk, statuses, folded, disruption, now.timestamp() // RELEASE_EVERY_SECONDS)
@@ -76,7 +87,9 @@ def _release_if_needed(plant: Plant, plan: Plan | None, programs: list[Program],
                 disrupt("A program outside the plan was sent, or has ended.")
 
 
-def _notice_changes(plant: Plant, now: datetime) -> None:
+@transaction.atomic
+def _notice_changes(plant: Plant) -> None:
+    now = clock.now()
     requests = WorkRequest.objects.filter(
         definition__work_type=WorkType.MAINTENANCE, status__in=(RequestStatus.PENDING, RequestStatus.RUNNING)
     )
@@ -86,13 +99,9 @@ def _notice_changes(plant: Plant, now: datetime) -> None:
     ends += Failure.objects.filter(end=None).values_list("expected_end", flat=True)
     # The plan supposes that these last `repair_hours`, so it is renewed before that runs out.
     open_ended = flagged or any(end is None or end < now for end in ends)
-    if (
-        open_ended
-        and not Plan.objects.filter(created_at__gt=now - timedelta(hours=plant.planning.repair_hours * 0.75)).exists()
-    ):
-        disrupt(
-            "Equipment is still not available.", key=f"repair {now.timestamp() // (plant.planning.repair_hours * 2700)}"
-        )
+    renewal = timedelta(hours=plant.planning.repair_hours * 0.75)
+    if open_ended and not Plan.objects.filter(created_at__gt=now - renewal).exists():
+        disrupt("Equipment is still not available.", key=f"repair {now.timestamp() // renewal.total_seconds()}")
     calendars = list(Calendar.objects.order_by("id").values_list())
     if has_changed("plant", _digest(plant.revision, calendars)):
         disrupt("The plant or its calendars changed.")
@@ -100,7 +109,9 @@ def _notice_changes(plant: Plant, now: datetime) -> None:
         disrupt("Maintenance was planned or changed.")
 
 
-def _start_run_if_due(plant: Plant, plan: Plan | None, now: datetime) -> None:
+@transaction.atomic
+def _start_run_if_due(plant: Plant) -> None:
+    now = clock.now()
     last = Plan.objects.filter(kind=PlanKind.SOLVED).order_by("id").only("status", "created_at").last()
     if last and last.status in UNSOLVED:
         return
@@ -112,6 +123,7 @@ def _start_run_if_due(plant: Plant, plan: Plan | None, now: datetime) -> None:
     delay = timedelta(minutes=plant.planning.replan_delay_minutes)
     if last and now - waiting[-1].time < delay and now - waiting[0].time < LONGEST_DELAYS * delay:
         return
+    plan = published_plan()
     # A plant that follows another planner's schedule gets a run only when a person asks.
     if plan is None or plan.kind != PlanKind.OUTSIDE:
         with suppress(Conflict):

@@ -1,5 +1,6 @@
 """Folds one section's evidence, in order of time, into what its cells hold and the crops that they gave."""
 
+import logging
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -13,6 +14,8 @@ from scheduling.choices import CONFIRMED_SOURCES, Doubt, Source
 from scheduling.state.events import Event, Hint, Statement, Visit, Work, takes_anodes, takes_cathodes
 from scheduling.state.meter import Reading, SectionMeter
 from scheduling.state.rules import Rules, cell_list
+
+logger = logging.getLogger(__name__)
 
 # Shares of a crop's minimum growth. Below the first, a pull repeats the last harvest; the second holds where that
 # harvest was only inferred. From the third on, a bypass may be a harvest.
@@ -77,6 +80,7 @@ class Snapshot:
 
 SNAPSHOT = TypeAdapter(Snapshot)
 BLANK = Snapshot([], Reading(), [], None)
+UNREADABLE = Contradiction(Doubt.UNREADABLE, None, "Some of its evidence could not be read; the server's log says why.")
 
 
 class Pulled(NamedTuple):
@@ -111,13 +115,19 @@ class Fold:
         return Snapshot(groups, self.meter.at(time), list(self.contradictions), self.last_visit)
 
     def apply(self, event: Event) -> None:
-        if isinstance(event, Statement):
-            self._statement(event)
-        elif isinstance(event, Hint):
-            self._hint(event)
-        else:
-            self.last_visit = max(event.visits, key=lambda visit: visit.start).start
-            self._work(event)
+        """After an event that cannot be read the cells are unknown, until new anodes or a person say otherwise."""
+        try:
+            if isinstance(event, Statement):
+                self._statement(event)
+            elif isinstance(event, Hint):
+                self._hint(event)
+            else:
+                self.last_visit = max(event.visits, key=lambda visit: visit.start).start
+                self._work(event)
+        except Exception:
+            logger.exception("Section state cannot take %.500r", event)
+            self.loads = {place: Load(anode_cycle=load.anode_cycle) for place, load in self.loads.items()}
+            self.contradictions.append(replace(UNREADABLE, time=event.time))
 
     def _work(self, work: Work) -> None:
         before, after = self.meter.at(work.time), self.meter.at(work.end)

@@ -10,6 +10,8 @@ from mes.historian.samples import Step
 from mes.plant.calendars import Span
 
 HOUR = timedelta(hours=1)
+# A current above this many times the nominal one is a faulty reading.
+IMPOSSIBLE_SHARE = 10
 
 
 class Cut(NamedTuple):
@@ -72,6 +74,8 @@ class CircuitMeter:
     def __init__(
         self, steps: Sequence[Step], linked: bool, nominal_ka: float, cuts: Sequence[Cut], origin: datetime
     ) -> None:
+        most_ka = IMPOSSIBLE_SHARE * nominal_ka
+        steps = [(time, ka if ka is not None and ka <= most_ka else None) for time, ka in steps]
         declared = [(time, nominal_ka * percent / 100) for time, percent in percent_steps(cuts, origin)]
         currents = []
         for time in sorted({max(time, origin) for time, _ in (*steps, *declared)}):

@@ -1,11 +1,13 @@
 """Keeps the folded state and the crops in step with the facts."""
 
+import logging
 from collections import defaultdict
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from datetime import datetime, timedelta
 from typing import Any
 
-from django.db import transaction
+from django.db import OperationalError, transaction
 from django.db.models import Avg, Count, Max, Min, Q
 from django.utils import timezone
 
@@ -15,7 +17,7 @@ from mes.access.models import AuditEntry
 from mes.historian.samples import latest_samples
 from mes.plant.calendars import Span
 from mes.plant.choices import MachineKind
-from mes.plant.models import Machine, Plant, Property, Section
+from mes.plant.models import Circuit, Machine, Plant, Property, Scheme, Section
 from mes.plant.plantfile.schema import DEFAULT_PLATES_PER_HOUR
 from mes.work.models import TaskResponse, WorkResponse
 from scheduling.locks import lock_schedule
@@ -23,9 +25,11 @@ from scheduling.models import FoldedState, Watermark
 from scheduling.state.crops import store_crops
 from scheduling.state.events import LONGEST_PAUSE, find_hints, group_visits, in_order
 from scheduling.state.evidence import DAWN, Signals, statements_of, upkeep_of, visits_of
-from scheduling.state.fold import BLANK, SNAPSHOT, Fold
+from scheduling.state.fold import BLANK, SNAPSHOT, UNREADABLE, Fold
 from scheduling.state.meter import bypasses
 from scheduling.state.rules import Rules
+
+logger = logging.getLogger(__name__)
 
 # A checkpoint lies at least this far back, so that only very late evidence needs a fold from the first fact.
 SETTLED = timedelta(hours=12)
@@ -34,8 +38,15 @@ COMMIT_LAG = timedelta(seconds=30)
 REBUILD_EVERY = timedelta(hours=6)
 
 
-def live_sections() -> list[Section]:
-    return list(Section.objects.filter(retired=False).select_related("scheme", "rectifier").order_by("number"))
+def live_sections(numbers: Collection[int] | None = None) -> list[Section]:
+    """The given sections or all, in order of number. They share their schemes and circuits, which is quicker."""
+    sections = Section.objects.filter(retired=False).order_by("number")
+    found = list(sections if numbers is None else sections.filter(number__in=numbers))
+    if found:
+        schemes, circuits = Scheme.objects.in_bulk(), Circuit.objects.in_bulk()
+        for section in found:
+            section.scheme, section.rectifier = schemes[section.scheme_id], circuits[section.rectifier_id]
+    return found
 
 
 @transaction.atomic
@@ -48,7 +59,7 @@ def rebuild(numbers: Collection[int] | None = None) -> int:
     if numbers is None:
         _imports_changed(plant)
         _worked_since_last_look()
-    sections = [section for section in live_sections() if numbers is None or section.number in numbers]
+    sections = live_sections(numbers)
     _fold(plant, sections, {})
     return len(sections)
 
@@ -70,7 +81,7 @@ def refresh(plant: Plant) -> bool:
             changes.setdefault(number, now)
     if rows and rows[0][4] < timezone.now() - REBUILD_EVERY:
         changes[rows[0][1]] = DAWN
-    sections = [section for section in live_sections() if section.number in changes] if changes else []
+    sections = live_sections(changes)
     resumable = {
         state.section_id: state
         for state in FoldedState.objects.filter(section__in=sections).select_related("section")
@@ -137,9 +148,33 @@ def _switch_times(section_ids: Sequence[int]) -> dict[int, datetime]:
 
 
 def _fold(plant: Plant, sections: Sequence[Section], resumed: dict[int, FoldedState]) -> None:
-    """Fold from each section's checkpoint in `resumed`, or from the first fact if that is empty."""
+    """Fold them together, or if that fails one by one. A section that still fails is unknown, and says so."""
     if not sections:
         return
+    try:
+        with transaction.atomic():
+            _fold_together(plant, sections, resumed)
+    except OperationalError:
+        raise
+    except Exception:
+        if len(sections) > 1 or resumed:
+            for section in sections:
+                _fold(plant, [section], {})
+        else:
+            logger.exception("The state of section %s cannot be worked out", sections[0].number)
+            _mark_unreadable(sections[0])
+
+
+def _mark_unreadable(section: Section) -> None:
+    snapshot = SNAPSHOT.dump_python(replace(BLANK, contradictions=[UNREADABLE]), mode="json")
+    switched_at = _switch_times([section.pk]).get(section.pk)
+    FoldedState(
+        section=section, as_of=clock.now(), snapshot=snapshot, switched_at=switched_at, rebuilt_at=timezone.now()
+    ).save()
+
+
+def _fold_together(plant: Plant, sections: Sequence[Section], resumed: dict[int, FoldedState]) -> None:
+    """Fold from each section's checkpoint in `resumed`, or from the first fact if that is empty."""
     now, switches = clock.now(), _switch_times([section.pk for section in sections])
     starts = {pk: state.checkpoint_at or DAWN for pk, state in resumed.items()}
     since = min(starts.values(), default=DAWN)
@@ -148,9 +183,8 @@ def _fold(plant: Plant, sections: Sequence[Section], resumed: dict[int, FoldedSt
     times = [now, *starts.values(), *(time for own in visits.values() for visit in own for time in visit[:2])]
     times += [time for own in statements.values() for each in own for time in (each.time, each.crop_started) if time]
     signals = Signals(sections, min(times), max(times))
-    csm_rate = Machine.objects.filter(kind=MachineKind.CSM, retired=False).aggregate(rate=Avg("plates_per_hour"))[
-        "rate"
-    ]
+    strippers = Machine.objects.filter(kind=MachineKind.CSM, retired=False)
+    csm_rate = strippers.aggregate(rate=Avg("plates_per_hour"))["rate"]
     cell_time = timedelta(hours=plant.cathodes_per_cell / (csm_rate or DEFAULT_PLATES_PER_HOUR["csm"]))
     states, crops = [], {}
     for section in sections:

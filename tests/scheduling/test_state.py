@@ -292,8 +292,8 @@ def test_an_idle_sweep_folds_nothing_and_reading_takes_few_queries(floor, django
     visit(2, -3)
     advance_schedule()
     advance_schedule()
-    with django_assert_max_num_queries(30) as captured:
+    with django_assert_max_num_queries(35) as captured:
         advance_schedule()
     assert not [query for query in captured if query["sql"].startswith(("INSERT", "UPDATE"))]
-    with django_assert_max_num_queries(8):
+    with django_assert_max_num_queries(10):
         section_states()
