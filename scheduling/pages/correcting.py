@@ -2,8 +2,10 @@
 
 from django.contrib import messages
 from django.core.paginator import Paginator
+from django.forms.utils import ErrorList
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
+from django.utils.safestring import mark_safe
 from django.utils.translation import gettext as _
 from django.utils.translation import ngettext
 
@@ -16,8 +18,9 @@ from scheduling.pages.sections import chosen_states
 from scheduling.state.corrections import Entry, correct_sections, entry_problem
 from scheduling.state.sections import SectionState, section_states
 
-# A form of more rows is slow to draw, and nears the limit on a request's fields.
+# With no limit, a large plant would pass the 1,000 fields that a request may have.
 ROWS_PER_PAGE = 48
+ANY_NUMBER = "__number__"
 
 Row = tuple[SectionState, EntryForm]
 
@@ -32,7 +35,7 @@ def correct(request: HttpRequest) -> HttpResponse:
         # The filter may match other sections by now; what was typed counts.
         shown = SectionFilterForm({"sections": posted.get("shown")})
         states = section_states(shown.cleaned_data["sections"]) if shown.is_valid() else []
-    rows = [(state, EntryForm(posted, state.number)) for state in states]
+    rows = [(state, EntryForm(posted, str(state.number))) for state in states if posted]
     form = CorrectionForm(posted and posted.copy(), initial={"read_at": read_at})
     if all(state.rules.refining for state in states):
         del form.fields["pull"]
@@ -55,7 +58,14 @@ def correct(request: HttpRequest) -> HttpResponse:
             done = ngettext("%(count)d section is corrected.", "%(count)d sections are corrected.", count)
             messages.success(request, done % {"count": count})
             return redirect("section", states[0].number) if len(states) == 1 else redirect("sections")
-    return render(request, "scheduling/correct.html", context)
+    blank = EntryForm(None, ANY_NUMBER)
+    if posted:
+        lines = [(state, row.non_field_errors(), row.table_cells()) for state, row in rows]
+    else:
+        # Drawing widgets is slow, and empty rows differ only in their number.
+        cells = blank.table_cells()
+        lines = [(state, ErrorList(), mark_safe(cells.replace(ANY_NUMBER, str(state.number)))) for state in states]
+    return render(request, "scheduling/correct.html", context | {"blank": blank, "lines": lines})
 
 
 def _entries(rows: list[Row], form: CorrectionForm) -> list[Entry]:

@@ -2,6 +2,8 @@ import re
 from typing import Any
 
 from django import forms
+from django.utils.html import format_html_join
+from django.utils.safestring import SafeString
 from django.utils.translation import gettext_lazy as _
 
 from mes.plant.choices import Level
@@ -60,13 +62,16 @@ class EntryForm(forms.Form):
     )
     confirm = forms.BooleanField(label=_("Right as it is"), required=False)
 
-    def __init__(self, data: Any, number: int) -> None:
-        super().__init__(data, prefix=str(number))
+    def __init__(self, data: Any, number: str) -> None:
+        super().__init__(data, prefix=number)
         for field in self.fields.values():
-            field.widget.attrs["aria-label"] = _("%(figure)s, section %(number)d") % {
+            field.widget.attrs["aria-label"] = _("%(figure)s, section %(number)s") % {
                 "figure": field.label,
                 "number": number,
             }
+
+    def table_cells(self) -> SafeString:
+        return format_html_join("", "<td>{}{}</td>", ((field, field.errors or "") for field in self))
 
 
 class CorrectionForm(forms.Form):

@@ -20,6 +20,7 @@ from scheduling.pages import gantt, tables
 from scheduling.pages.firstrun import first_run
 from scheduling.pages.forms import ZOOM_DAYS, ChartForm, WhatIfForm
 from scheduling.pages.standing import plan_to_review, plan_url, plans
+from scheduling.pages.window import Window
 from scheduling.planning import runs
 from scheduling.planning.comparing import compare_plans
 from scheduling.planning.publishing import publish_plan
@@ -48,14 +49,13 @@ def schedule(request: HttpRequest) -> HttpResponse:
     }
     if drawn and not (solving and "X-Live" in request.headers):
         today = clock.now().astimezone(plant.zone).date()
-        window = gantt.Window(asked["first"] or today, asked["days"] or USUAL_DAYS, plant.zone)
+        window = Window(asked["first"] or today, asked["days"] or USUAL_DAYS, plant.zone)
         context |= _chart(drawn, window, asked["by"] or "section")
     return render_page(request, "scheduling/schedule.html", context)
 
 
-def _chart(plan: Plan, window: gantt.Window, by: str) -> dict[str, object]:
+def _chart(plan: Plan, window: Window, by: str) -> dict[str, object]:
     harvests = PlannedHarvest.objects.filter(plan=plan).select_related("section", "crane", "program")
-    shown = harvests.filter(end__gt=window.start, start__lt=window.end)
     step = max(1, window.days // 2) * DAY
     return {
         "drawn": plan,
@@ -64,7 +64,7 @@ def _chart(plan: Plan, window: gantt.Window, by: str) -> dict[str, object]:
         "zooms": ZOOM_DAYS,
         "earlier": str(window.first - step),
         "later": str(window.first + step),
-        "lanes": (gantt.machine_lanes if by == "machine" else gantt.section_lanes)(window, list(shown)),
+        "lanes": (gantt.machine_lanes if by == "machine" else gantt.section_lanes)(window, plan),
         "harvests": tables.HarvestTable(harvests, empty_text=_("This plan has no harvests.")),
     }
 

@@ -162,6 +162,7 @@ class OutageTable(Table):
 
 
 class HarvestTable(ThirdsTable):
+    rows_per_page = 25
     start = TimeColumn(_("Start"), pattern=DAY_TIME, linkify=lambda record: reverse("harvest", args=[record.pk]))
     duration = DurationColumn(_("Takes"), orderable=False)
     section = Column(_("Section"), accessor="section__number", linkify=section_url)
@@ -198,6 +199,7 @@ class PlanTable(Table):
 
 
 class DifferenceTable(ThirdsTable):
+    rows_per_page = 25
     section = Column(_("Section"), linkify=section_url)
     pull = NumberColumn(_("Third"))
     before = TimeColumn(_("Start before"), accessor="before__start", pattern=DAY_TIME, default=_("Not planned"))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from itertools import zip_longest
 from statistics import fmean
 
+from mes.plant.models import Crane, Section
 from scheduling.choices import HarvestStatus
 from scheduling.models import Plan, PlannedHarvest
 from scheduling.state.meter import HOUR
@@ -39,11 +40,13 @@ class Comparison:
 
 
 def compare_plans(before: Plan, after: Plan) -> Comparison:
-    old, new = (list(plan.harvests.select_related("section", "crane")) for plan in (before, after))
+    old, new = list(before.harvests.all()), list(after.harvests.all())
+    # A join would build a section and a crane for each harvest, which takes most of the time.
+    sections, cranes = Section.objects.in_bulk(), Crane.objects.in_bulk()
     sides: dict[tuple[int, int], tuple[list[PlannedHarvest], list[PlannedHarvest]]] = defaultdict(lambda: ([], []))
     for side, harvests in enumerate((old, new)):
         for harvest in harvests:
-            sides[harvest.section.number, harvest.pull][side].append(harvest)
+            sides[sections[harvest.section_id].number, harvest.pull][side].append(harvest)
     differences, unchanged = [], 0
     for (number, pull), (olds, news) in sorted(sides.items()):
         _drop_unshared_past(olds, news)
@@ -51,9 +54,11 @@ def compare_plans(before: Plan, after: Plan) -> Comparison:
         for one, other in zip_longest(olds, news):
             if one and other and (one.start, one.crane_id) == (other.start, other.crane_id):
                 unchanged += 1
-            else:
-                moved_hours = (other.start - one.start) / HOUR if one and other else None
-                differences.append(Difference(number, pull, one, other, moved_hours))
+                continue
+            for harvest in filter(None, (one, other)):
+                harvest.section, harvest.crane = sections[harvest.section_id], cranes[harvest.crane_id]
+            moved_hours = (other.start - one.start) / HOUR if one and other else None
+            differences.append(Difference(number, pull, one, other, moved_hours))
     return Comparison(_totals(before, old), _totals(after, new), unchanged, differences)
 
 
@@ -61,10 +66,10 @@ def _drop_unshared_past(earlier: list[PlannedHarvest], later: list[PlannedHarves
     """The older version begins with harvests that were over when the newer was made."""
     while earlier and later and earlier[0].plan_id < later[0].plan_id and earlier[0].start < later[0].start:
         first, made = earlier[0], later[0]
-        if not (
-            first.status != HarvestStatus.PLANNED
-            and first.program_id != made.program_id
-            and made.start - first.start > 48 * HOUR
+        if (
+            first.status == HarvestStatus.PLANNED
+            or first.program_id == made.program_id
+            or made.start - first.start <= 48 * HOUR
         ):
             return
         earlier.pop(0)

@@ -36,11 +36,16 @@ def preview_move(harvest: PlannedHarvest, start: datetime) -> MovePreview:
     _check_movable(harvest, start)
     assert plan.origin is not None
     name = unit_name(harvest.section.number, harvest.pull)
-    sections = [each | {"pinned": []} if each["id"] == name else each for each in plan.problem["sections"]]
-    problem, entries = plan.problem | {"sections": sections}, plan.answer
     minute = (harvest.start - plan.origin) // MINUTE
-    own = next(entry for entry in entries if (entry["section"], entry["start"]) == (name, minute))
-    modes = next(each for each in sections if each["id"] == name)["modes"][own["kind"]]
+    own = next(entry for entry in plan.answer if (entry["section"], entry["start"]) == (name, minute))
+    section = next(each for each in plan.problem["sections"] if each["id"] == name) | {"pinned": []}
+    modes = section["modes"][own["kind"]]
+    # Only sections that use one of its resources can be in the way, and checking the rest would be slow.
+    needed = {use for choices in section["modes"].values() for mode in choices for use in mode["uses"]}
+    rivals = {entry["section"] for entry in plan.answer if needed.intersection(entry["uses"])}
+    entries = [entry for entry in plan.answer if entry["section"] in rivals]
+    sections = [section if each["id"] == name else each for each in plan.problem["sections"] if each["id"] in rivals]
+    problem = plan.problem | {"sections": sections}
     shift = (start - harvest.start) // MINUTE
     chained = [
         each | {"start": each["start"] + shift} if each["section"] == name and each["start"] > minute else each
@@ -53,7 +58,9 @@ def preview_move(harvest: PlannedHarvest, start: datetime) -> MovePreview:
             costs.append(check_plan(problem, {"harvests": [moved if each is own else each for each in others]}))
         except Refused as refusal:
             conflicts.append(in_plant_time(str(refusal), plan.origin, zone))
-    return MovePreview(min(costs) - (plan.cost or 0), "") if costs else MovePreview(None, conflicts[0])
+    if not costs:
+        return MovePreview(None, conflicts[0])
+    return MovePreview(min(costs) - check_plan(problem, {"harvests": entries}), "")
 
 
 @transaction.atomic

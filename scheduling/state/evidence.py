@@ -92,13 +92,14 @@ class Signals:
     def __init__(self, sections: Sequence[Section], origin: datetime, until: datetime) -> None:
         self.origin, self.until = origin, until
         circuits = {section.rectifier_id: section.rectifier for section in sections}
-        wanted = Q(name="bypassed", equipment__in=sections) | Q(name="current_ka", equipment__in=circuits)
+        ids = [section.pk for section in sections]
+        wanted = Q(name="bypassed", equipment__in=ids) | Q(name="current_ka", equipment__in=circuits)
         properties = list(Property.objects.filter(wanted).values_list("id", "equipment", "source"))
         steps = steps_between([row[0] for row in properties], origin, until + TICK)
         self._steps: dict[int, list[Step]] = defaultdict(list, {owner: steps[pk] for pk, owner, _ in properties})
         self._linked = {owner for _, owner, source in properties if source}
         self.outages: dict[int, list[Outage]] = defaultdict(list)
-        for outage in Outage.objects.filter(section__in=sections).exclude(end__lt=origin):
+        for outage in Outage.objects.exclude(end__lt=origin):
             self.outages[outage.section_id].append(outage)
         reductions = list(Reduction.objects.filter(end__gt=origin))
         self.cuts = {

@@ -6,6 +6,9 @@ from datetime import datetime
 from functools import cached_property
 from typing import NamedTuple
 
+from django.db.models import TextField
+from django.db.models.functions import Cast
+
 from mes import clock
 from mes.plant.calendars import DAY
 from mes.plant.models import Plant, Section
@@ -87,7 +90,7 @@ class SectionState:
     def confirmed(self) -> bool:
         return all(each.confirmed for each in self.pulls.values())
 
-    @property
+    @cached_property
     def standing(self) -> Holding:
         """The crop that is harvested next."""
         return min(self.pulls.values(), key=lambda each: (each.known, each.due or self.now))
@@ -118,11 +121,10 @@ class SectionState:
                 Contradiction(Doubt.UNKNOWN, None, "Its crop or that crop's start is unknown, so it is not planned.")
             )
         for each in (each for each in self.pulls.values() if each.known):
-            loads = {cell: self._loads[each.pull, cell] for cell in each.cells}
             if len(each.cells) < self.rules.cells and not self._is_being_worked():
                 text = f"The last harvest left out {cell_list(each.cells)}."
                 found.append(Contradiction(Doubt.OUT_OF_STEP, self.last_visit, text))
-            elif odd := [cell for cell, load in loads.items() if load.crop != each.crop]:
+            elif odd := self._on_another_crop(each):
                 text = f"The section is on crop {each.crop}, but not {cell_list(odd)}."
                 found += [] if self._is_being_worked() else [Contradiction(Doubt.OUT_OF_STEP, None, text)]
             most = self.rules.limits(each.crop).max_hours
@@ -145,7 +147,19 @@ class SectionState:
     def _is_being_worked(self) -> bool:
         return self.last_visit is not None and self.now - self.last_visit < HOUR
 
+    def _common_load(self, pull: int) -> Load | None:
+        """What every cell holds if they are all alike, as they are in most sections. Reading that is far quicker."""
+        cells = list(range(1, self.rules.cells + 1))
+        return next((each.load for each in self._snapshot.groups if each.pull == pull and each.cells == cells), None)
+
+    def _on_another_crop(self, held: Holding) -> list[int]:
+        if self._common_load(held.pull):
+            return []
+        return [cell for cell in held.cells if self._loads[held.pull, cell].crop != held.crop]
+
     def _standing(self, pull: int) -> Holding:
+        if common := self._common_load(pull):
+            return self._holding(pull, list(range(1, self.rules.cells + 1)), common)
         loads = {cell: load for (own, cell), load in self._loads.items() if own == pull}
         known = {cell: load for cell, load in loads.items() if load.started and load.crop}
         if 2 * len(known) <= len(loads):
@@ -209,23 +223,24 @@ class SectionState:
 
 def section_states(numbers: Collection[int] | None = None) -> list[SectionState]:
     """Return the present state of the given sections, or of all, in order of number."""
-    plant = Plant.objects.first()
-    sections = [section for section in live_sections() if numbers is None or section.number in numbers]
+    plant, sections = Plant.objects.first(), live_sections(numbers)
     if plant is None or not sections:
         return []
-    stored = FoldedState.objects.filter(section__in=sections).defer("checkpoint")
-    folded = {row.section_id: row for row in stored}
+    stored = FoldedState.objects.all() if numbers is None else FoldedState.objects.filter(section__in=sections)
+    rows = stored.filter(section__retired=False).values_list("section", "as_of", Cast("snapshot", TextField()))
+    folded = {pk: (as_of, text) for pk, as_of, text in rows}
     if missing := [section.number for section in sections if section.pk not in folded]:
         rebuild(missing)
-        folded = {row.section_id: row for row in stored.all()}
+        folded = {pk: (as_of, text) for pk, as_of, text in rows.all()}
     now = clock.now()
-    signals = Signals(sections, min([now, *(row.as_of for row in folded.values())]), now)
+    signals = Signals(sections, min([now, *(as_of for as_of, _ in folded.values())]), now)
     states = []
     for section in sections:
         snapshot = BLANK
-        if row := folded.get(section.pk):
-            snapshot, meter = SNAPSHOT.validate_python(row.snapshot), signals.meter(section)
-            meter.set_reading(row.as_of, snapshot.reading)
+        if section.pk in folded:
+            as_of, text = folded[section.pk]
+            snapshot, meter = SNAPSHOT.validate_json(text), signals.meter(section)
+            meter.set_reading(as_of, snapshot.reading)
             snapshot = replace(snapshot, reading=meter.at(now))
         switch = value_at(signals.switch(section), now)
         outage = next((each for each in signals.outages[section.pk] if each.end is None), None)
