@@ -5,7 +5,7 @@ from datetime import timedelta
 from typing import Any
 
 from django.db import OperationalError, transaction
-from django.db.models import F, QuerySet, Value
+from django.db.models import F, OuterRef, Q, QuerySet, Subquery, Value
 from django.db.models.functions import Concat
 from django.utils import timezone
 
@@ -106,7 +106,8 @@ def recover_runs() -> None:
             note = _logged("Its worker fell silent, so it is queued again.")
             silent.filter(pk=pk).update(status=PlanStatus.QUEUED, heard_at=timezone.now(), progress=0, log=note)
         else:
-            silent.filter(pk=pk).update(status=PlanStatus.FAILED, error=f"Its worker died {attempts} times.")
+            error = f"Its worker died {attempts} times."
+            silent.filter(pk=pk).update(status=PlanStatus.FAILED, error=error, finished_at=clock.now())
         wake(SOLVE_TASK, pk)
 
 
@@ -174,11 +175,13 @@ def _publish_or_try_again(plan: Plan) -> None:
 
 
 def _thin_out_old_versions() -> None:
-    """Old runs keep their row, and the harvests that crops may point at."""
+    """Old runs keep their row, and the harvests that were done or fell due while they were in force."""
     newest = Plan.objects.order_by("-id").values("id")[:VERSIONS_KEPT_WHOLE]
     ended = (PlanStatus.SUPERSEDED, PlanStatus.FAILED, PlanStatus.CANCELLED)
     old = Plan.objects.filter(status__in=ended).exclude(pk__in=newest).exclude(premises={})
-    PlannedHarvest.objects.filter(plan__in=old, crops=None).delete()
+    successors = Plan.objects.filter(published_at__gt=OuterRef("plan__published_at")).order_by("published_at")
+    never_due = Q(plan__published_at=None) | Q(start__gte=Subquery(successors.values("published_at")[:1]))
+    PlannedHarvest.objects.filter(never_due, plan__in=old, crops=None).delete()
     old.update(problem={}, answer=[], premises={})
 
 

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from pydantic import AwareDatetime, Field, ValidationError
 
 from mes.errors import Refused
+from mes.plant.choices import Process
 from mes.plant.models import Circuit, Equipment, Section
 from mes.plant.plantfile.schema import Table
 from scheduling.state.meter import Cut
@@ -63,4 +64,8 @@ def checked_scenario(arguments: dict[str, Any]) -> Scenario:
     ):
         if unknown := named and set(named) - {row[0] for row in known}:
             raise Refused(f"The plant has no {what} {unknown.pop()!r:.70}.")
+    winning = set(sections.filter(process=Process.ELECTROWINNING).values_list("number", flat=True))
+    for pin in scenario.pins:
+        if bool(pin.pull) != (pin.section in winning):
+            raise Refused(f"The pin of section {pin.section} needs pull {'0' if pin.pull else '1, 2 or 3'}.")
     return scenario

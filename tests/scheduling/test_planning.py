@@ -213,3 +213,18 @@ def test_a_what_if_touches_nothing_live(floor):
 def test_requests_join_the_run_that_is_waiting(floor):
     floor(opening_states=[opening(1, 140)])
     assert request_replan("One.", "ann") == request_replan("Two.", "bo")
+
+
+def test_a_move_is_priced_alike_whatever_other_cranes_have_to_do(floor):
+    def cost_change(*openings):
+        floor(cranes=[crane_table("crane-1", [1]), crane_table("crane-2", NUMBERS[1:])], opening_states=openings)
+        return preview_move(first(solved(), 1), at(30)).cost_change
+
+    alone = cost_change(opening(1, 140))
+    assert cost_change(opening(1, 140), opening(2, 180), opening(4, 180)) == approx(alone) != 0
+
+
+def test_a_supposed_pin_of_a_third_that_the_section_lacks_is_refused(floor):
+    floor(opening_states=[opening(1, 140)])
+    with pytest.raises(Refused, match="section 1 needs pull 0"):
+        request_what_if("?", "ann", pins=[{"section": 1, "pull": 2, "start": at(30)}])

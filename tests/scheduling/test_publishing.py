@@ -13,7 +13,7 @@ from mes.errors import Conflict, Refused
 from mes.plant.models import Crane
 from opcbridge.orders import order_program
 from scheduling.models import Crop, Plan, published_plan
-from scheduling.planning import publishing, release
+from scheduling.planning import publishing, release, runs
 from scheduling.planning.outside import OutsideHarvest, take_schedule
 from scheduling.planning.publishing import publish_plan
 from scheduling.planning.runs import request_replan
@@ -309,3 +309,13 @@ def test_electrowinning_thirds_go_out_one_after_another(floor):
     assert sorted(pulled[:3]) == [1, 2, 3]
     assert program.planned_start > at(130)
     assert Crop.objects.count() == 4
+
+
+def test_an_old_version_keeps_the_harvests_that_fell_due_under_it(published, monkeypatch):
+    monkeypatch.setattr(runs, "VERSIONS_KEPT_WHOLE", 1)
+    go_to(5)
+    send(waiting_programs(1)[0], ProgramStatus.REJECTED)
+    follow_up()
+    solved()
+    published.refresh_from_db()
+    assert (published.problem, [each.status for each in published.harvests.all()]) == ({}, ["missed"])
