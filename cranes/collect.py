@@ -42,6 +42,8 @@ def collect(state: CraneState) -> bool:
         if command_id is None:
             _trace_unplanned(state, [(row[1], Move(*row[2:])) for row in group])
         else:
+            if state.unplanned_response:
+                _write_unplanned(state, finished=True)
             program_ids.add(Delivery.objects.get(command=command_id).program_id)
     Delivery.objects.filter(pk__in=[delivery.pk for delivery in ending]).update(settled=True)
     for program in Program.objects.filter(pk__in=program_ids).select_related("crane", "work_request"):
@@ -73,7 +75,10 @@ def retrace(program: Program) -> None:
         return
     _write_response(response_of(program), program.crane, visits + missed, list(dict.fromkeys(remarks)))
     program.slots_done = sum(visit.slot is not None and visit.outcome in REFILLED for visit in visits)
-    program.save(update_fields=["slots_done"])
+    if program.ended_at and not program.started_at:
+        # An outage hid status 3.
+        program.started_at = next((visit.start for visit in visits if visit.slot is not None), None)
+    program.save(update_fields=["slots_done", "started_at"])
 
 
 def remaining_slots(program: Program) -> list[Slot]:
@@ -88,7 +93,7 @@ def _trace_unplanned(state: CraneState, records: list[tuple[int, Move]]) -> None
         if state.unplanned_response is not None:
             paused = last_end is not None and move.time - last_end > UNPLANNED_PAUSE
             full = sequence - state.unplanned_first_sequence >= UNPLANNED_RECORDS and _starts_a_visit(move)
-            if paused or full or sequence != state.unplanned_last_sequence + 1:
+            if paused or full:
                 _write_unplanned(state, finished=True)
         if state.unplanned_response is None and move.at_a_cell:
             state.unplanned_response = WorkResponse.objects.create(equipment=state.crane)

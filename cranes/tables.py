@@ -19,13 +19,12 @@ LINK_TONES: dict[str, str] = {
     LinkState.DOWN: "alarm",
     LinkState.MISCONFIGURED: "alarm",
 }
-STEPS_SHOWN = 3
 
 
-def summary_of(program: Program) -> str:
+def summary_of(program: Program, most_steps: int = 3) -> str:
     words = _("Section %(section)d, cells %(first_cell)d→%(last_cell)d, task %(task)d")
-    more = "; …" if len(program.steps) > STEPS_SHOWN else ""
-    return "; ".join(words % step for step in program.steps[:STEPS_SHOWN]) + more
+    more = "; …" if len(program.steps) > most_steps else ""
+    return "; ".join(words % step for step in program.steps[:most_steps]) + more
 
 
 class ProgramTable(Table):
@@ -46,6 +45,10 @@ class ProgramTable(Table):
         if not record.name:
             return format_html("{} {}", summary_of(record), urgent)
         return format_html("<b>{}</b> {}<br> <small>{}</small>", record.name, urgent, summary_of(record))
+
+    def value_steps(self, record: Program) -> str:
+        words = (record.name, summary_of(record, len(record.steps)), _("Urgent") if record.urgent else "")
+        return ". ".join(str(each) for each in words if each)
 
     def render_slots_done(self, record: Program) -> str:
         return _("%(done)d of %(all)d") % {"done": record.slots_done, "all": record.slot_count}

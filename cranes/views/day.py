@@ -13,7 +13,7 @@ from cranes.choices import WAITING, ProgramStatus
 from cranes.forms import DayForm
 from cranes.models import Program
 from cranes.overview import CraneView, crane_views
-from cranes.progress import progress_of
+from cranes.progress import LEGEND, progress_of
 from cranes.tables import ProgramTable, QueueTable
 from cranes.views.cranes import card_of
 from cranes.waiting import why_waiting
@@ -74,7 +74,8 @@ def _sheet(request: HttpRequest, crane: str, day: date, listed: list[Program]) -
     for visit in found:
         visits.setdefault(visit.response.request_id, []).append(visit)
     rows = [(program, progress_of(program, visits.get(program.work_request_id, []))) for program in listed]
-    return render(request, "cranes/sheet.html", {"title": _("Harvest sheet"), "crane": crane, "day": day, "rows": rows})
+    context = {"title": _("Harvest sheet"), "crane": crane, "day": day, "rows": rows, "legend": visits and LEGEND[1:]}
+    return render(request, "cranes/sheet.html", context)
 
 
 def _chosen(request: HttpRequest, views: list[CraneView]) -> tuple[CraneView, date]:
@@ -104,6 +105,5 @@ def _queue_on(view: CraneView, day: date) -> list[Program]:
 
 def _ended_on(view: CraneView, day: date) -> QuerySet[Program]:
     start = datetime.combine(day, time(), timezone.get_current_timezone())
-    return view.crane.programs.filter(ended_at__gte=start, ended_at__lt=start + timedelta(days=1)).order_by(
-        "-ended_at", "-id"
-    )
+    ended = view.crane.programs.filter(ended_at__gte=start, ended_at__lt=start + timedelta(days=1))
+    return ended.order_by("-ended_at", "-pk")

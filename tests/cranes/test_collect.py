@@ -122,3 +122,21 @@ def test_a_reissue_is_held_if_the_crane_went_on_with_the_closed_program(bench):
     advance_crane(bench.crane)
     assert bench.status(reissue) == "held"
     assert len(bench.truth().executed_slots()) == 4
+
+
+def test_a_lift_by_hand_with_no_leave_is_an_empty_cell_once_the_crane_goes_on_to_a_program(bench):
+    visit(bench, 8, section=2, leave=False)
+    bench.send((1, 1, 1, 9))
+    bench.run(crane_works=True)
+
+    assert tasks(WorkResponse.objects.get(request=None)) == [(None, 8, "empty", False)]
+
+
+def test_a_program_whose_status_3_was_never_seen_began_with_its_first_record(bench):
+    program = bench.send((1, 1, 1, 9))
+    bench.run_to(program, "updated")
+    bench.work_through()
+    bench.run()
+
+    assert bench.status(program) == "completed"
+    assert program.started_at == bench.truth().records()[0].began.replace(microsecond=0)

@@ -159,3 +159,9 @@ def test_a_post_that_says_neither_yes_nor_no_lifts_no_pause_or_flag(plant, login
     planner.post(url, {"paused": True, "in_maintenance": True})
     planner.post(url)
     assert the_plant().dispatch_paused or Crane.objects.get().in_maintenance
+
+
+def test_the_exported_queue_has_every_step_of_a_long_program(plant, login):
+    create_program(Crane.objects.get(), [Step(section, 1, 16, 9) for section in (1, 2, 4, 24)], "test", name="Long")
+    assert "Section 24" not in text_of(login("viewer").get("/programs/"))
+    assert b"Section 24" in login("viewer").get("/programs/?queue-export=csv").getvalue()
