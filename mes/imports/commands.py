@@ -46,7 +46,8 @@ class ImportCommand(DatabaseCommand):
         if not outcome.ok:
             raise CommandError("\n".join(_refusal(outcome)))
         if outcome.preview and outcome.lines:
-            rows = [list(outcome.lines[0]), *(list(line.values()) for line in outcome.lines)]
+            names = outcome.filled_columns
+            rows = [names, *([line[name] for name in names] for line in outcome.lines)]
             widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
             for row in rows:
                 self.stdout.write("  ".join(map(str.ljust, row, widths)).rstrip())

@@ -15,7 +15,7 @@ from mes.tables.header import folded
 from mes.tables.problems import quoted
 
 AnyEquipment = TypeVar("AnyEquipment", bound=Equipment)
-EXPONENT = re.compile(r"[0-9][.,][0-9]+[eE]\+0?[0-4]")
+EXPONENT = re.compile(r"[0-9]([.,][0-9]+)?[eE]\+?0?[0-4]")
 SECTION_NUMBER = re.compile(r"(?:s|sec|section)?[-_. #]*0*([0-9]{1,5})(?:[.,]0{1,2})?", re.IGNORECASE)
 
 

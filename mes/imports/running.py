@@ -40,6 +40,10 @@ class Outcome(Findings):
         return not self.problems and self.question is None
 
     @property
+    def filled_columns(self) -> list[str]:
+        return [name for name in (self.lines or [{}])[0] if any(line[name] for line in self.lines)]
+
+    @property
     def detail(self) -> str:
         count = len(self.problems)
         if self.question or count == 1:

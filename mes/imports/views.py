@@ -113,7 +113,7 @@ def _preview(request: HttpRequest, kind: Kind, key: UUID) -> Any:
 
 
 def _lines_table(outcome: Outcome) -> Table:
-    names = [name for name in (outcome.lines or [{}])[0] if any(line[name] for line in outcome.lines)]
+    names = outcome.filled_columns
     columns = [(name, Column(name.replace("_", " ").capitalize())) for name in names if name != "effect"]
     effect = BadgeColumn(_("Effect"), tones={EFFECTS["new"]: "active", EFFECTS["changed"]: "warning"})
     lines = [line | {"effect": str(EFFECTS[line["effect"]])} for line in outcome.lines]

@@ -30,6 +30,7 @@ from mes.plant.plantfile.schema import PlantFile
 Snapshot = dict[tuple[str, str], dict[str, Any]]
 # Keys, and state that no plant file sets.
 NOT_COMPARED = {"id", "equipment_ptr", "parent", "level", "retired", "revision", "dispatch_paused", "in_maintenance"}
+FILE_TABLES = {"planning_settings": "planning", "dispatch_settings": "dispatch", "settings": "opc"}
 KINDS = {
     "plant": _("Plant"),
     "circuit": _("Circuit"),
@@ -126,7 +127,7 @@ def _values(row: Model) -> dict[str, Any]:
             continue
         value = getattr(row, field.name)
         if isinstance(value, dict):
-            values |= {f"{field.name}.{key}": each for key, each in value.items()}
+            values |= {f"{FILE_TABLES.get(field.name, field.name)}.{key}": each for key, each in value.items()}
         elif isinstance(value, bytes | memoryview):
             values[field.name] = f"SHA-256 {hashlib.sha256(value).hexdigest()[:16]}…" if value else None
         else:
@@ -160,7 +161,7 @@ def _detail(key: str, old: object, new: object) -> str:
 
 def _words(value: object) -> str:
     if isinstance(value, dict):
-        return f"({'; '.join(f'{key} {_words(each)}' for key, each in value.items())})"
+        return f"({'; '.join(f'{key} {_words(each)}' for key, each in value.items())})" if value else "none"
     if isinstance(value, list):
         return ", ".join(map(_words, value)) or "none"
     return "none" if value is None or value == "" else str(value)

@@ -24,7 +24,8 @@ MARKS = {
     "utf-8-sig": (codecs.BOM_UTF8,),
 }
 WESTERN = "cp1252"
-ALPHABETS = [WESTERN, "cp1250", "cp1251", "cp1253", "cp1254", "cp1257"]
+NOT_LATIN = ["cp1251", "cp1253"]
+ALPHABETS = [WESTERN, "cp1250", "cp1254", "cp1257", *NOT_LATIN]
 EAST_ASIAN = ["cp932", "gb18030", "cp949"]
 SEPARATOR_LINE = re.compile(r'"?sep=(.)"?\W*', re.IGNORECASE)
 END_OF_FILE = "\x04end of file"
@@ -118,7 +119,7 @@ def _code_page(sample: bytes, findings: Findings) -> str:
     western = next((match for match in matches if WESTERN in match.could_be_from_charset), None)
     # A few accented letters fit many code pages equally well.
     encoding = best.encoding if best and (western is None or western.chaos > best.chaos + 0.05) else WESTERN
-    if encoding in EAST_ASIAN:
+    if encoding in EAST_ASIAN or (best and _looks_garbled(sample, encoding)):
         # These share their bytes, and only a reader of the language can tell sense from nonsense.
         fitting = [match.encoding for match in matches]
         choices = {each: f"{each}: {_first_word(sample, each)}" for each in fitting}
@@ -129,6 +130,14 @@ def _code_page(sample: bytes, findings: Findings) -> str:
         % {"encoding": encoding, "word": word}
     )
     return encoding
+
+
+def _looks_garbled(sample: bytes, encoding: str) -> bool:
+    """No Latin word has five accents in a row, and no Greek or Cyrillic one changes case at random."""
+    runs = [run.decode(encoding, errors="replace") for run in re.findall(rb"[\x80-\xff]{5,}", sample)]
+    if encoding in NOT_LATIN:
+        return not all(run.islower() or run.isupper() or run.istitle() for run in runs)
+    return bool(runs)
 
 
 def _first_word(sample: bytes, encoding: str) -> str:

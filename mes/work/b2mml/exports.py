@@ -20,7 +20,11 @@ class Export(serializers.Serializer[None]):
 
     name: str
     equipment = serializers.SlugRelatedField(
-        "name", queryset=Equipment.objects.all(), required=False, help_text="Only this equipment, by name."
+        "name",
+        queryset=Equipment.objects.all(),
+        required=False,
+        help_text="Only this equipment, by name.",
+        error_messages={"does_not_exist": "The plant has no equipment {value}."},
     )
 
     def write(self, file: IO[bytes]) -> bool:

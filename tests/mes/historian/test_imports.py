@@ -22,7 +22,7 @@ def stored():
 
 def test_bypass_rows_load_in_any_order_and_again_harmlessly():
     table = HEADER + "2026-03-28T09:00Z,1,no\n2026-03-28 08:00,Section 1,TRUE\n2026-03-28T10:00Z,1,unknown\n"
-    table += "2026-03-28T06:00Z,1.00E+00,1\n"
+    table += "2026-03-28T06:00Z,1.00E+00,1\n2026-03-28T06:00Z,1e+00,1\n"
     assert counts(run("bypass", table, preview=True)) == (3, 0, 0)
     assert not stored() and not AuditEntry.objects.filter(subject="bypass: a.csv")
     assert counts(run("bypass", table)) == (3, 0, 0)

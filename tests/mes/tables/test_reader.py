@@ -68,6 +68,13 @@ def test_a_code_page_is_named_in_a_note_and_can_be_set(read):
     assert read("time,name\n2026-03-28,dźwig".encode("cp1250"), encoding="cp1250")[0]["name"] == "dźwig"
 
 
+@pytest.mark.parametrize("text", ["更换钢丝绳", "电解槽大修"], ids=["like Greek", "like Latin"])
+def test_text_that_the_likeliest_code_page_would_garble_is_a_question(read, text):
+    with pytest.raises(Question) as asked:
+        read(f"time,name\n2026-03-28,{text}".encode("gbk"))
+    assert text in asked.value.choices["gb18030"]
+
+
 @pytest.mark.parametrize(
     "cell",
     [
