@@ -89,10 +89,16 @@ class AlarmViewSet(viewsets.ReadOnlyModelViewSet[Alarm]):
         return Response(ShelvingSerializer(shelving).data)
 
 
+class ShelvingFilter(filters.FilterSet):  # type: ignore[misc]
+    name = filters.CharFilter()
+    since = filters.IsoDateTimeFilter("until", lookup_expr="gt")
+    until = filters.IsoDateTimeFilter("start", lookup_expr="lt")
+
+
 class ShelvingViewSet(viewsets.ReadOnlyModelViewSet[Shelving]):
     queryset = Shelving.objects.all()
     serializer_class = ShelvingSerializer
-    filterset_fields = {"name": ["exact"], "until": ["gt"]}
+    filterset_class = ShelvingFilter
     write_role = Role.OPERATOR
 
     @extend_schema(request=None)
@@ -102,10 +108,15 @@ class ShelvingViewSet(viewsets.ReadOnlyModelViewSet[Shelving]):
         return Response(ShelvingSerializer(Shelving.objects.get(pk=pk)).data)
 
 
+class ExceptionLogFilter(filters.FilterSet):  # type: ignore[misc]
+    since = filters.IsoDateTimeFilter("time", lookup_expr="gte")
+    until = filters.IsoDateTimeFilter("time", lookup_expr="lt")
+
+
 class ExceptionLogViewSet(viewsets.ReadOnlyModelViewSet[ExceptionLog]):
     queryset = ExceptionLog.objects.all()
     serializer_class = ExceptionLogSerializer
-    filterset_fields = {"time": ["gte", "lt"]}
+    filterset_class = ExceptionLogFilter
 
 
 class StopCauseFilter(filters.FilterSet):  # type: ignore[misc]

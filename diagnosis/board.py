@@ -96,8 +96,11 @@ def board(view: str = "operator") -> Board:
         seen: Visibility = getattr(verdict, view)
         unknown = alarm.kind == AlarmKind.LIMIT and spec is not None and readings.get(spec.signal) is None
         entries.append(Entry(alarm, seen.state, why_hidden(name, seen), verdict.flashing, unknown, recovery(verdict)))
-    behind = until is None or now - until > real_seconds(BEHIND_AFTER_SECONDS)
-    return Board(active, assessment, entries, list(shelvings.values()), until, behind)
+    return Board(active, assessment, entries, list(shelvings.values()), until, is_behind(until))
+
+
+def is_behind(watched_until: datetime | None) -> bool:
+    return watched_until is None or clock.now() - watched_until > real_seconds(BEHIND_AFTER_SECONDS)
 
 
 @transaction.atomic
@@ -111,7 +114,7 @@ def acknowledge(alarm: Alarm, author: str) -> None:
 def shelve(alarm: Alarm, minutes: int, reason: str, author: str) -> Shelving:
     """Hide this alarm and its repeats; it returns by itself."""
     if not 1 <= minutes <= LONGEST_SHELVING_MINUTES:
-        raise Refused(f"An alarm can be shelved for 1 to {LONGEST_SHELVING_MINUTES:,} minutes.")
+        raise Refused(_("An alarm can be shelved for 1 to %(most)d minutes.") % {"most": LONGEST_SHELVING_MINUTES})
     now = clock.now()
     Shelving.objects.filter(name=alarm.name, until__gt=now).update(until=now)
     audit(author, "shelve", alarm, f"{minutes} min: {reason}")
@@ -123,7 +126,7 @@ def shelve(alarm: Alarm, minutes: int, reason: str, author: str) -> Shelving:
 def unshelve(shelving: Shelving, author: str) -> None:
     now = clock.now()
     if not Shelving.objects.filter(pk=shelving.pk, until__gt=now).update(until=now):
-        raise Conflict("This shelving has ended already.")
+        raise Conflict(_("This shelving has ended already."))
     audit(author, "unshelve", shelving)
 
 
@@ -131,9 +134,8 @@ def figures_between(start: datetime, end: datetime) -> tuple[AlarmFigures, Alarm
     """Return the figures of what the operator saw, and of all that was raised."""
     end = min(end, clock.now())
     if not timedelta() < end - start <= LONGEST_SPAN:
-        raise Refused(
-            f"The span must begin in the past, end after its start, and last at most {LONGEST_SPAN.days} days."
-        )
+        message = _("The span must begin in the past, end after its start, and last at most %(days)d days.")
+        raise Refused(message % {"days": LONGEST_SPAN.days})
     alarms = Alarm.objects.filter(Q(cleared=None) | Q(cleared__gte=start), raised__lte=end)
     rows = list(alarms.values_list("name", "raised", "cleared", "shown"))
     return (

@@ -1,11 +1,12 @@
 from django.db import models
+from django.utils.translation import gettext_lazy as _
 
 
 class AlarmKind(models.TextChoices):
-    LIMIT = "limit", "A limit or fault code"
-    EXCEPTION = "exception", "A root of the exception matrices"
-    TROUBLE = "trouble", "A trouble of the MES"
-    EVENT = "event", "An event, which stays until it is acknowledged"
+    LIMIT = "limit", _("A limit or fault code")
+    EXCEPTION = "exception", _("A root of the exception matrices")
+    TROUBLE = "trouble", _("A trouble of the MES")
+    EVENT = "event", _("An event, which stays until it is acknowledged")
 
 
 # These derive from samples alone, so they can be rebuilt.
@@ -13,12 +14,12 @@ FROM_SAMPLES = (AlarmKind.LIMIT, AlarmKind.EXCEPTION)
 
 
 class StopReason(models.TextChoices):
-    FAILED = "failed", "Failed"
-    NOT_OPERATING = "not operating", "Not operating"
-    STARVED = "starved", "Starved"
-    BLOCKED = "blocked", "Blocked"
-    SHARED = "shared", "Serving another crane"
-    SLOW = "slow", "Slow"
+    FAILED = "failed", _("Failed")
+    NOT_OPERATING = "not operating", _("Not operating")
+    STARVED = "starved", _("Starved")
+    BLOCKED = "blocked", _("Blocked")
+    SHARED = "shared", _("Serving another crane")
+    SLOW = "slow", _("Slow")
 
 
 class Channel(models.TextChoices):

@@ -25,7 +25,7 @@ class OverruleForm(forms.Form):
     station = forms.ChoiceField(label=_("Cause"), required=False)
     reason = forms.ChoiceField(label=_("What was wrong with it"), choices=StopReason.choices)
     note = forms.CharField(label=_("How you know"), max_length=300)
-    seen = forms.IntegerField(widget=forms.HiddenInput, required=False)
+    replaces = forms.IntegerField(widget=forms.HiddenInput, required=False)
 
 
 class ModelForm(forms.Form):

@@ -7,11 +7,11 @@ from datetime import datetime
 from functools import cached_property, lru_cache
 
 from django.db import transaction
+from django.utils.translation import gettext as _
 
 from diagnosis.engines.functions import FunctionalGraph
 from diagnosis.engines.matrices import Matrices
 from diagnosis.engines.process.ranking import ProcessModel
-from diagnosis.locks import lock
 from diagnosis.modelfiles.checks import signal_uses
 from diagnosis.modelfiles.defaults import default_model
 from diagnosis.modelfiles.files import read_model
@@ -20,8 +20,10 @@ from diagnosis.modelfiles.schema import Condition, Model
 from diagnosis.modelfiles.validation import needing_validation
 from diagnosis.models import ModelVersion
 from mes.access.audit import SYSTEM, audit
-from mes.errors import Conflict, Refused
+from mes.errors import Refused
+from mes.locks import lock_topic
 from mes.plant.models import Circuit, Crane, Machine, Plant, Property, Section, the_plant
+from mes.web.edits import check_version
 
 
 class ActiveModel:
@@ -29,7 +31,7 @@ class ActiveModel:
 
     def __init__(self, key: str, model: Model) -> None:
         self.key, self.model = key, model
-        properties, used = _signal_properties(), {signal for _, signal in signal_uses(model)}
+        properties, used = _signal_properties(), {signal for _key, signal in signal_uses(model)}
         self.property_ids = {name: each.pk for name, each in properties.items() if name in used}
         self.source_ids = {name: properties[name].source_id for name in self.property_ids}
         self.missing_signals = sorted(used - properties.keys())
@@ -72,7 +74,7 @@ def _built(version_id: int, plant_revision: int, stored_at: datetime) -> ActiveM
 @transaction.atomic
 def model_version() -> ModelVersion:
     """Return the version in force, having made the default follow the plant. It stays so until the commit."""
-    lock("diagnosis model")
+    lock_topic("diagnosis model")
     plant, version = the_plant(), ModelVersion.objects.order_by("id").last()
     if version and version.plant_revision >= plant.revision:
         return version
@@ -98,8 +100,7 @@ def check_model(content: bytes, file_name: str) -> Model:
 def replace_model(model: Model | None, file_name: str, author: str, seen_version: int | None = None) -> ModelVersion:
     """Put a checked model in force, or with None the default."""
     old = model_version()
-    if seen_version not in (None, old.pk):
-        raise Conflict(f"{old.author} changed the model while you were editing it. Download it and edit again.")
+    check_version(seen_version, old.pk, old)
     file_name = "" if model is None else file_name[:200] or "models.toml"
     version = _store(old, model or _default(the_plant()), file_name, author)
     audit(author, "replace", version, file_name or "The default")
@@ -110,7 +111,7 @@ def replace_model(model: Model | None, file_name: str, author: str, seen_version
 def mark_validated(elements: Collection[str], author: str) -> ModelVersion:
     version, chosen = model_version(), set(elements)
     if strange := chosen.difference(version.pending):
-        raise Refused(f"{min(strange)!r:.200} is not waiting for validation.")
+        raise Refused(_("%(element).200r is not waiting for validation.") % {"element": min(strange)})
     version.pending = [name for name in version.pending if name not in chosen]
     version.save(update_fields=["pending"])
     audit(author, "validate", version, "\n".join(sorted(chosen)))

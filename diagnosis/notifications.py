@@ -16,9 +16,9 @@ from django.db import transaction
 from django.utils import timezone
 
 from diagnosis.choices import CONTROLLED_STOP, Channel
-from diagnosis.locks import lock
 from diagnosis.models import Alarm, Notification
 from mes.errors import Refused
+from mes.locks import lock_topic
 from mes.plant.models import the_plant
 from mes.runtime.wake import wake
 
@@ -64,7 +64,7 @@ def send_due() -> None:
     for channel in channels():
         # The message of a worker that is killed stays due.
         with transaction.atomic():
-            if not lock("notifications", wait=False):
+            if not lock_topic("notifications", wait=False):
                 return
             due = Notification.objects.filter(channel=channel, due_at__lte=timezone.now())
             if message := due.order_by("id").first():

@@ -7,7 +7,7 @@ from typing import Any
 
 from django.db import connection
 
-from diagnosis.choices import CONTROLLED_STOP, FROM_SAMPLES, AlarmKind
+from diagnosis.choices import CONTROLLED_STOP, AlarmKind
 from diagnosis.engines.limits import LimitState, advance
 from diagnosis.engines.matrices import Finding, MatrixDiagnosis, Unidentified
 from diagnosis.ledger import Ledger
@@ -76,8 +76,11 @@ class Replay:
         for name, alarm in list(self.ledger.active.items()):
             if spec := active.alarms.get(name) if alarm.kind == AlarmKind.LIMIT else None:
                 self.ledger.update(alarm, text=spec.text, function=spec.function or "", priority=spec.priority)
-            known = spec.signal in active.property_ids if spec else name.partition("/")[0] in active.components
-            if alarm.kind in FROM_SAMPLES and not known:
+            if alarm.kind == AlarmKind.LIMIT:
+                known = spec is not None and spec.signal in active.property_ids
+            else:
+                known = alarm.kind != AlarmKind.EXCEPTION or name.partition("/")[0] in active.components
+            if not known:
                 self.ledger.clear(name, progress.until)
         progress.delays = {name: since for name, since in progress.delays.items() if name in active.alarms}
         progress.signals = {signal: [progress.until.isoformat(), None] for signal in active.property_ids}

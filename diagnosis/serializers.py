@@ -124,8 +124,8 @@ class ViewQuery(serializers.Serializer[Any]):
 
 
 class SpanQuery(serializers.Serializer[Any]):
-    start = TimeField()
-    end = TimeField()
+    since = TimeField(source="start")
+    until = TimeField(source="end")
 
 
 class MomentQuery(serializers.Serializer[Any]):
@@ -203,6 +203,7 @@ class StateSpanSerializer(serializers.Serializer[Any]):
 
 
 class OverrulingSerializer(serializers.Serializer[Any]):
+    id = serializers.IntegerField()
     station = serializers.CharField()
     reason = serializers.CharField()
     note = serializers.CharField()
@@ -219,7 +220,7 @@ class OverruleSerializer(serializers.Serializer[Any]):
     station = serializers.CharField(max_length=200, allow_blank=True, help_text="Empty returns to the algorithms.")
     reason = serializers.ChoiceField(StopReason.choices, allow_blank=True, default="")
     note = serializers.CharField(max_length=300)
-    seen = serializers.IntegerField(required=False, help_text="How many overrulings you read; 409 if there are more.")
+    replaces = serializers.IntegerField(required=False, help_text="The latest overruling as read, or 0; else 409.")
 
 
 class DiagnosisModelSerializer(serializers.Serializer[ModelVersion]):

@@ -1,35 +1,41 @@
 """Gives each stop of a crane its cause, and repairs the causes when samples or overrulings come later."""
 
 from collections.abc import Iterable
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from django.db import transaction
 from django.db.models import Q, QuerySet
+from django.utils.translation import gettext as _
 
 from diagnosis.engines.line.consistency import diagnose_by_consistency
 from diagnosis.engines.line.rules import diagnose_by_rules
 from diagnosis.engines.line.structure import MEMORY, Line, Stop, Suspect
 from diagnosis.engines.line.timelines import Span
-from diagnosis.locks import lock
 from diagnosis.models import Overruling, StaleStops, StopCause
 from diagnosis.modelstore import ActiveModel, active_model
 from mes import clock
 from mes.access.audit import audit
-from mes.errors import Conflict, Refused
+from mes.errors import Refused
 from mes.historian.samples import TICK, mark_changed, steps_between
+from mes.locks import lock_topic
 from mes.plant.models import Crane, Property, the_plant
+from mes.web.edits import check_version
 
 # A disturbance may pass two transporters, each of which remembers it.
 REACH = 2 * MEMORY
 SLICE = timedelta(days=10)
+# A PLC whose clock was never set stamps samples with a far year, and no stop is that old.
+EARLIEST = datetime(2000, 1, 1, tzinfo=UTC)
 DERIVED = ("end", "state", "by_rules", "suspects", "station", "reason", "overruled")
 
 
 def note_changes(changes: Iterable[tuple[int, datetime, datetime]]) -> None:
     """Take the historian's marks, as (property, start, end). Whoever deletes them hands them on to here."""
     watched, now = set(active_model(the_plant()).station_ids.values()), clock.now()
-    spans = {(start, min(min(end, now) + REACH, now) + TICK) for pk, start, end in changes if pk in watched}
+    spans = {
+        (max(start, EARLIEST), min(min(end, now) + REACH, now) + TICK) for pk, start, end in changes if pk in watched
+    }
     StaleStops.objects.bulk_create(StaleStops(start=start, end=end) for start, end in spans if start < end)
 
 
@@ -37,7 +43,7 @@ def note_changes(changes: Iterable[tuple[int, datetime, datetime]]) -> None:
 def repair_stale() -> None:
     """Work through one slice, the newest, so that an import of years never holds the sweep."""
     stale = list(StaleStops.objects.order_by("-end"))
-    if not stale or not lock("stop causes", wait=False):
+    if not stale or not lock_topic("stop causes", wait=False):
         return
     start, end, taken = stale[0].start, stale[0].end, []
     for each in stale:
@@ -54,7 +60,7 @@ def repair_stale() -> None:
 @transaction.atomic
 def derive_causes(active: ActiveModel, start: datetime, end: datetime) -> None:
     """Make the causes of the stops that end in this span agree with the samples. A stop keeps its id."""
-    lock("stop causes")
+    lock_topic("stop causes")
     names = [each.name for each in active.model.stations if each.kind == "crane"]
     cranes = dict(Crane.objects.filter(name__in=names).values_list("name", "pk"))
     line = _line(active, start - REACH, end)
@@ -97,8 +103,8 @@ def _line(active: ActiveModel, start: datetime, end: datetime) -> Line:
 
 
 def _diagnosed(line: Line, stop: Stop, crane_id: int, overrulings: list[Overruling]) -> StopCause:
-    span, by_rules = stop.span, diagnose_by_rules(line, stop).cause
-    suspects = diagnose_by_consistency(line, stop).suspects
+    span, by_rules = stop.span, diagnose_by_rules(line, stop)
+    suspects = diagnose_by_consistency(line, stop)
     given = next(
         (each for each in overrulings if each.crane_id == crane_id and span.start <= each.time < span.end), None
     )
@@ -125,19 +131,22 @@ def overrulings_of(stop: StopCause) -> QuerySet[Overruling]:
     return Overruling.objects.filter(crane=stop.crane_id, time__gte=stop.start, time__lt=stop.end).order_by("-id")
 
 
+def latest_overruling_id(stop: StopCause) -> int:
+    return overrulings_of(stop).values_list("id", flat=True).first() or 0
+
+
 @transaction.atomic
-def overrule(stop: StopCause, station: str, reason: str, note: str, author: str, seen: int | None = None) -> None:
-    """An empty `station` returns to the algorithms' answer. `seen` is how many overrulings the person saw."""
+def overrule(stop: StopCause, station: str, reason: str, note: str, author: str, replaces: int | None = None) -> None:
+    """An empty `station` returns to the algorithms' answer. `replaces` is the last overruling seen, or 0."""
     active = active_model(the_plant())
     stations = [each.name for each in active.model.stations]
     if station and station not in stations:
-        raise Refused(f"The line has no station {station!r}; it has {', '.join(stations)}.")
+        message = _("The line has no station %(station)r; it has %(stations)s.")
+        raise Refused(message % {"station": station, "stations": ", ".join(stations)})
     if station and not reason:
-        raise Refused(f"Say what was wrong with {station}.")
-    lock("stop causes")
-    earlier = list(overrulings_of(stop))
-    if earlier and seen not in (None, len(earlier)):
-        raise Conflict(f"{earlier[0].author} overruled this stop while you were editing it. Reload it and edit again.")
+        raise Refused(_("Say what was wrong with %(station)s.") % {"station": station})
+    lock_topic("stop causes")
+    check_version(replaces, latest_overruling_id(stop), stop)
     middle, reason = stop.start + (stop.end - stop.start) / 2, reason if station else ""
     Overruling.objects.create(crane=stop.crane, time=middle, station=station, reason=reason, note=note, author=author)
     audit(author, "overrule", stop, f"{station or 'Back to the algorithms'} {reason}: {note}")

@@ -1,10 +1,12 @@
 from typing import Any
 
 from django.urls import reverse
+from django.utils.html import format_html_join
 from django.utils.http import urlencode
 from django.utils.translation import gettext_lazy as _
 
 from diagnosis.choices import priority_tone
+from mes.web.formats import UNKNOWN, percent, quantity
 from mes.web.tables import BadgeColumn, Column, DurationColumn, NumberColumn, Table, TimeColumn
 
 PRIORITY_TONES = {priority: priority_tone(priority) for priority in range(1, 10)}
@@ -31,6 +33,27 @@ class AlarmTable(Table):
 class ProcessAlarmTable(AlarmTable):
     rows_per_page = 15
     raised = TimeColumn(_("Explain as of"), pattern=SECONDS, linkify=at_url("process-diagnosis"))
+
+
+class ExplanationTable(Table):
+    rank = Column(_("Rank"))
+    causes = Column(_("Explanation"))
+    share = NumberColumn(_("Share (%)"), scale=100, digits=1)
+    per_year = NumberColumn(_("Per year"))
+    evidence = Column(_("Evidence: reading and fit"))
+
+    def render_causes(self, value: list[str]) -> str:
+        return " + ".join(value)
+
+    def render_per_year(self, value: float) -> str:
+        return f"{value:.2g}"
+
+    def value_per_year(self, value: float) -> float:
+        return value
+
+    def render_evidence(self, value: list[dict[str, Any]]) -> str:
+        signs = ((e["signal"], e["state"], quantity(e["value"], digits=1), percent(e["fit"])) for e in value)
+        return format_html_join(" ", '<p>{} {}: {} <span class="muted">({})</span></p>', signs) or UNKNOWN
 
 
 class OffenderTable(Table):

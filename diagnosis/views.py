@@ -8,13 +8,14 @@ from django.db.models import Q
 from django.forms import ChoiceField, Form
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect
+from django.urls import reverse
 from django.utils.translation import gettext as _
 from django.views.decorators.http import require_POST
 
 from diagnosis import board, forms, modelstore, stops, tables
 from diagnosis.explanations import explanations_at
 from diagnosis.modelfiles.files import MAX_BYTES, write_model
-from diagnosis.models import Alarm, ExceptionLog, Notification, Shelving, StopCause
+from diagnosis.models import Alarm, ExceptionLog, Notification, Progress, Shelving, StopCause
 from diagnosis.notifications import channels
 from diagnosis.pictures import graph_picture, timeline_picture
 from mes import clock
@@ -35,6 +36,11 @@ def _given(form: Form) -> dict[str, Any]:
 
 def _page(request: HttpRequest, name: str, title: str, **context: Any) -> HttpResponse:
     return render_page(request, f"diagnosis/{name}.html", {"title": title, **context})
+
+
+def _watch() -> dict[str, Any]:
+    until = Progress.objects.values_list("until", flat=True).first()
+    return {"until": until, "behind": board.is_behind(until)}
 
 
 def _needs_plant(view: Callable[..., HttpResponse]) -> Callable[..., HttpResponse]:
@@ -66,9 +72,7 @@ def shelve(request: HttpRequest, pk: int) -> HttpResponse:
     if form.is_valid():
         board.shelve(alarm, author=request.user.get_username(), **form.cleaned_data)
         return redirect("alarms")
-    return form_page(
-        request, _("Shelve an alarm"), form, redirect("alarms").url, subtitle=alarm.text, submit=_("Shelve")
-    )
+    return form_page(request, _("Shelve an alarm"), form, reverse("alarms"), subtitle=alarm.text, submit=_("Shelve"))
 
 
 @require_POST
@@ -112,17 +116,20 @@ def exceptions(request: HttpRequest) -> HttpResponse:
         name: tables.FindingTable(getattr(entry, name, []), empty_text=_("None."))
         for name in ("roots", "grouped", "complete")
     }
-    return _page(
-        request, "exceptions", _("Exceptions"), filters=filters, entry=entry, log=tables.LogTable(log), **lists
-    )
+    context = {"filters": filters, "entry": entry, "log": tables.LogTable(log), "watch": _watch(), **lists}
+    return _page(request, "exceptions", _("Exceptions"), **context)
 
 
 @_needs_plant
 def process(request: HttpRequest) -> HttpResponse:
     filters, names = forms.MomentForm(request.GET), modelstore.active_model(the_plant()).process.alarms
     past = tables.ProcessAlarmTable(Alarm.objects.filter(name__in=names).order_by("-raised"))
-    diagnoses = explanations_at(_given(filters).get("at", clock.now()))
-    return _page(request, "process", _("Process faults"), filters=filters, diagnoses=diagnoses, process_alarms=past)
+    context: dict[str, Any] = {"filters": filters, "diagnoses": [], "process_alarms": past, "watch": _watch()}
+    for number, each in enumerate(explanations_at(_given(filters).get("at", clock.now())), 1):
+        table = context[f"explanations_{number}"] = tables.ExplanationTable(each["explanations"], orderable=False)
+        texts = (alarm["text"] + (f" ({_('cleared')})" if alarm["cleared"] else "") for alarm in each["alarms"])
+        context["diagnoses"].append((" → ".join(texts), table))
+    return _page(request, "process", _("Process faults"), **context)
 
 
 def stop_causes(request: HttpRequest) -> HttpResponse:
@@ -151,7 +158,7 @@ def stop_cause(request: HttpRequest, pk: int) -> HttpResponse:
 @role_required(Role.OPERATOR)
 def overrule(request: HttpRequest, pk: int) -> HttpResponse:
     stop = get_object_or_404(StopCause, pk=pk)
-    initial = {"station": stop.station, "reason": stop.reason, "seen": stops.overrulings_of(stop).count()}
+    initial = {"station": stop.station, "reason": stop.reason, "replaces": stops.latest_overruling_id(stop)}
     form, done = forms.OverruleForm(request.POST or None, initial=initial), redirect("stop-cause", pk)
     stations = [(each.name, each.name) for each in modelstore.active_model(the_plant()).model.stations]
     cast(ChoiceField, form.fields["station"]).choices = [("", _("As the algorithms say")), *stations]
@@ -182,12 +189,10 @@ def download_model(request: HttpRequest) -> HttpResponse:
 
 @role_required(Role.ENGINEER)
 def upload_model(request: HttpRequest) -> HttpResponse:
-    form, done = (
-        forms.ModelForm(
-            request.POST or None, request.FILES or None, initial={"version": modelstore.model_version().pk}
-        ),
-        redirect("diagnosis-model"),
+    form = forms.ModelForm(
+        request.POST or None, request.FILES or None, initial={"version": modelstore.model_version().pk}
     )
+    done = redirect("diagnosis-model")
     if form.is_valid():
         with refusals(form):
             file = form.cleaned_data["file"]

@@ -8,7 +8,6 @@ from django.db import transaction
 from diagnosis.breakdowns import note_breakdowns
 from diagnosis.choices import FROM_SAMPLES
 from diagnosis.ledger import Ledger
-from diagnosis.locks import lock
 from diagnosis.models import Alarm, ExceptionLog, Progress, StaleStops
 from diagnosis.modelstore import active_model
 from diagnosis.notifications import queue_notifications
@@ -18,6 +17,7 @@ from diagnosis.stops import SLICE, derive_causes
 from diagnosis.troubles import note_troubles, server_links
 from mes import clock
 from mes.historian.samples import TICK
+from mes.locks import lock_topic
 from mes.plant.models import Plant, the_plant
 
 # In real seconds. Samples reach the historian this late, and a delay must not run out while its end is on the way.
@@ -28,7 +28,7 @@ LONGEST_TURN = timedelta(days=1)
 @transaction.atomic
 def advance_alarms() -> None:
     plant = Plant.objects.first()
-    if plant is None or not lock("alarms", wait=False):
+    if plant is None or not lock_topic("alarms", wait=False):
         return
     active, now = active_model(plant), clock.now()
     settled = now - timedelta(seconds=SETTLE_SECONDS * clock.speed())
@@ -59,7 +59,7 @@ def build_history(start: datetime) -> None:
 
     Acknowledgements and overrulings are kept. Nobody is notified, and the planner hears nothing of past failures.
     """
-    lock("alarms")
+    lock_topic("alarms")
     active, end = active_model(the_plant()), clock.now()
     derived = Alarm.objects.filter(kind__in=FROM_SAMPLES)
     seen = derived.filter(raised__gte=start).exclude(acknowledged=None)

@@ -44,7 +44,7 @@ class AlarmFigures(NamedTuple):
     worst_offenders: list[Offender]
 
 
-def alarm_figures(history: Iterable[Occurrence], start: datetime, end: datetime, operators: int = 1) -> AlarmFigures:
+def alarm_figures(history: Iterable[Occurrence], start: datetime, end: datetime) -> AlarmFigures:
     """Count what was raised from `start` until before `end`. Include older active alarms, for `stale`."""
     history = sorted(history, key=lambda each: each.raised)
     raised = [each for each in history if start <= each.raised < end]
@@ -54,7 +54,7 @@ def alarm_figures(history: Iterable[Occurrence], start: datetime, end: datetime,
     counts = Counter(each.name for each in raised)
     return AlarmFigures(
         len(raised),
-        len(raised) / operators / ((end - start) / WINDOW) if end > start else None,
+        len(raised) / ((end - start) / WINDOW) if end > start else None,
         max((_in_window(times, time) for time in times), default=0),
         floods,
         flooded / (end - start) if end > start else None,

@@ -68,10 +68,9 @@ class FunctionalGraph:
         readings: Readings,
         now: datetime,
         out_of_service: Collection[str] = (),
-        modes: Collection[str] = (),
     ) -> Assessment:
-        """`out_of_service` names equipment under maintenance; `modes` adds to those that the readings select."""
-        below, unused = self._select(readings, out_of_service, modes)
+        """`out_of_service` names equipment under maintenance."""
+        below, unused = self._select(readings, out_of_service)
         above = defaultdict(list)
         for name, needs in below.items():
             for need in needs:
@@ -98,12 +97,12 @@ class FunctionalGraph:
         return Assessment(verdicts, set(below), healthy)
 
     def _select(
-        self, readings: Readings, out_of_service: Collection[str], modes: Collection[str]
+        self, readings: Readings, out_of_service: Collection[str]
     ) -> tuple[dict[str, list[str]], dict[str, str]]:
         """Return the branches of each function in use; and for each other one, the function that puts it out of use."""
         selected: dict[str, list[str]] = {}
         for mode in self._modes:
-            if mode.name in modes or (mode.when and mode.when.holds(readings)):
+            if mode.when.holds(readings):
                 for name, branches in mode.selects.items():
                     selected.setdefault(name, []).extend(branches)
         below: dict[str, list[str]] = {}

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 from diagnosis.modelfiles.schema import ComponentSpec, ExceptionSpec, Readings
 
-LEVELS = ("link", *["notice"] * 3, *["controlled stop"] * 3, *["emergency"] * 3)
 NEAR_MATCHES_SHOWN = 3
 
 
@@ -28,10 +27,6 @@ class Finding:
     @property
     def key(self) -> str:
         return _key(self.component, self.exception)
-
-    @property
-    def level(self) -> str:
-        return LEVELS[self.priority]
 
 
 class NearMatch(NamedTuple):

@@ -38,7 +38,7 @@ def conditions(model: Model) -> Iterator[tuple[str, Condition]]:
         yield from ((f"components[{number}].indications.{name}", each) for name, each in component.indications.items())
     for number, function in enumerate(model.functions, 1):
         yield from ((f"functions[{number}].unused_when[{n}]", each) for n, each in enumerate(function.unused_when, 1))
-    yield from ((f"modes[{number}].when", mode.when) for number, mode in enumerate(model.modes, 1) if mode.when)
+    yield from ((f"modes[{number}].when", mode.when) for number, mode in enumerate(model.modes, 1))
 
 
 def signal_uses(model: Model) -> Iterator[tuple[str, str]]:
@@ -102,6 +102,8 @@ def _graph(model: Model) -> Problems:
     yield from _cycle("functions", needs)
     for number, alarm in enumerate(model.alarms, 1):
         yield from _unknown(f"alarms[{number}].function", [alarm.function], needs, "function")
+        if alarm.name.startswith("mes."):
+            yield f"alarms[{number}].name: names that begin with mes. are the MES's own; choose another."
     for number, mode in enumerate(model.modes, 1):
         yield from _unknown(f"modes[{number}].selects", mode.selects, needs, "function")
         for name in mode.selects.keys() & needs.keys():

@@ -1,9 +1,7 @@
-"""What the default model needs to know of a plant. It can be built from a plant file or from database rows."""
+"""What the default model needs to know of a plant."""
 
 from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, field
-
-from mes.plant.plantfile.schema import EquipmentSpec, PlantFile, TagSpec
 
 
 @dataclass(frozen=True)
@@ -38,41 +36,3 @@ class PlantOutline:
     cranes: Sequence[CraneOutline]
     signals: Set[str]
     values: Mapping[str, float] = field(default_factory=dict)
-
-
-def outline_of(plant: PlantFile) -> PlantOutline:
-    signals = {f"{crane.name}.{name}" for crane in plant.cranes for name in ("run", "fault")}
-    values: dict[str, float] = {}
-
-    def note(equipment: str, spec: EquipmentSpec, **built_in: TagSpec | None) -> None:
-        signals.update(f"{equipment}.{name}" for name, tag in built_in.items() if tag)
-        for name, each in spec.properties.items():
-            if each.source:
-                signals.add(f"{equipment}.{name}")
-            elif isinstance(each.value, int | float):
-                values[f"{equipment}.{name}"] = each.value
-
-    sections = []
-    for group in plant.sections:
-        for number in group.numbers:
-            sections.append(SectionOutline(f"section-{number}", group.cells, group.circuit))
-            note(sections[-1].name, group, bypassed=group.bypass)
-    for circuit in plant.circuits:
-        note(circuit.name, circuit, current_ka=circuit.current)
-    for machine in plant.machines:
-        note(machine.name, machine, state=machine.state, fault=machine.fault)
-    for crane in plant.cranes:
-        note(crane.name, crane)
-    every_machine = [machine.name for machine in plant.machines]
-    return PlantOutline(
-        plant.plant.cathodes_per_cell,
-        {circuit.name: circuit.nominal_current_ka for circuit in plant.circuits},
-        sections,
-        [MachineOutline(each.name, each.kind, each.rate_per_hour) for each in plant.machines],
-        [
-            CraneOutline(each.name, every_machine if each.machines is None else each.machines, each.fault_texts)
-            for each in plant.cranes
-        ],
-        signals,
-        values,
-    )

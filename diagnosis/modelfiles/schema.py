@@ -105,7 +105,7 @@ class ModeSpec(Table):
     """`selects` gives the branches in use under some functions."""
 
     name: Key
-    when: Condition | None = None
+    when: Condition
     selects: dict[Key, list[Key]]
 
 

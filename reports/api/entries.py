@@ -15,6 +15,7 @@ from mes.plant.models import the_plant
 from reports import crops, reasons
 from reports.api.catalogue import row_serializer
 from reports.catalogue import cranework, harvests
+from reports.choices import SavedPeriod
 from reports.models import Reason, ReasonGiven, SavedReport, Weighing
 from reports.selection import machinery
 
@@ -121,12 +122,18 @@ class SavedReportSerializer(serializers.ModelSerializer[SavedReport]):
         fields = ["id", "period", "first_day", "last_day", "saved_at", "time_efficiency", "coverage", "tables"]
 
 
+class SavedReportFilter(filters.FilterSet):  # type: ignore[misc]
+    period = filters.ChoiceFilter(choices=SavedPeriod.choices)
+    start = filters.DateFilter("last_day", lookup_expr="gte")
+    end = filters.DateFilter("first_day", lookup_expr="lte")
+
+
 class SavedReportViewSet(viewsets.ReadOnlyModelViewSet[SavedReport]):
     """Each day's and month's figures, as they stood when they were saved."""
 
     queryset = SavedReport.objects.all()
     serializer_class = SavedReportSerializer
-    filterset_fields = {"period": ["exact"], "first_day": ["exact", "gte", "lte"]}
+    filterset_class = SavedReportFilter
 
 
 CropSerializer = row_serializer(harvests.CROPS.slug)

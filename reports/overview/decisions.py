@@ -54,7 +54,7 @@ def _of_alarms(alarms: Board) -> Iterator[Decision]:
         detail = _("This list may be incomplete. Last look: %(time)s.") % {"time": plant_time(alarms.until, "D H:i")}
         yield Decision("alarm", _("Alarms are not being watched"), detail, url)
     for entry in alarms.shown:
-        wording = _("Alarm since %(time)s, acknowledged.") if entry.alarm.acknowledged else _("Alarm since %(time)s.")
+        wording = _("Alarm since %(time)s, acknowledged.") if entry.alarm.diagnosed else _("Alarm since %(time)s.")
         yield Decision(entry.tone, entry.alarm.text, wording % {"time": plant_time(entry.alarm.raised, "D H:i")}, url)
 
 

@@ -9,8 +9,8 @@ from diagnosis.engines.line.consistency import diagnose_by_consistency
 from diagnosis.engines.line.rules import diagnose_by_rules
 from diagnosis.engines.line.structure import Line
 from diagnosis.modelfiles.defaults import default_model
-from diagnosis.modelfiles.outline import outline_of
 from opcbridge.simulator.history import Sample
+from tests.diagnosis.engines.outline import outline_of
 from tests.opcbridge.simulator.bench import START, Bench, cells, demo_plant
 
 # The tasks of the two cranes. Where both change anodes they share the APM and the ASW.
@@ -89,8 +89,8 @@ def measure(seeds):
                 true = true_stops[crane, stop.span.start]
                 wanted, named = (true.machine, true.cause), {}
                 for data, line in lines.items():
-                    ruled = diagnose_by_rules(line, stop).cause
-                    named[data] = [each[:2] for each in diagnose_by_consistency(line, stop).suspects]
+                    ruled = diagnose_by_rules(line, stop)
+                    named[data] = [each[:2] for each in diagnose_by_consistency(line, stop)]
                     row = {
                         "naive": failed_at_the_start(line, stop, machines) == wanted,
                         "rules": ruled is not None and ruled[:2] == wanted,

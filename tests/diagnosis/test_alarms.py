@@ -69,6 +69,15 @@ def test_a_latched_alarm_outlasts_its_acknowledgement_while_its_condition_holds(
     assert Alarm.objects.get().cleared == at(8)
 
 
+def test_an_alarm_leaves_with_its_model_even_if_a_component_has_its_name(sweep_at):
+    use_model(LATCHED.replace('"jam"', '"stripper"'))
+    signal("csm-1.fault", {1: 201})
+    sweep_at(2)
+    use_model(MATRIX)
+    sweep_at(3)
+    assert shown() == ["stripper/unidentified exception"]
+
+
 def test_an_unidentified_exception_gives_way_to_a_root_that_has_no_limit(sweep_at, api):
     use_model(MATRIX)
     signal("csm-1.fault", {1: 201, 7: None, 9: 0})

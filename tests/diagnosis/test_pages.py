@@ -4,7 +4,7 @@ import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 from django.urls import reverse
 
-from diagnosis.models import Alarm, Shelving, StopCause
+from diagnosis.models import Alarm, Overruling, Shelving, StopCause
 from diagnosis.modelstore import model_version
 from mes.access.models import AuditEntry
 from tests.diagnosis.smallplant import at, hidden, import_small_plant, shown, signal
@@ -43,12 +43,12 @@ def test_the_second_to_overrule_a_stop_is_told_and_can_return_to_the_algorithms(
     signal("apm-1.state", {1: 1, 15: 2, 38: 1})
     sweep_at(60)
     url, operator = reverse("overrule-stop", args=[StopCause.objects.get().pk]), client_for("operator")
-    given = {"station": "asw-1", "reason": "slow", "note": "Seen", "seen": 0}
+    given = {"station": "asw-1", "reason": "slow", "note": "Seen", "replaces": 0}
     check_role(url, "operator", data=given)
     operator.post(url, given)
     assert "while you were editing" in text_of(operator.post(url, given | {"station": "csm-1"}))
     assert StopCause.objects.values_list("station", "overruled").get() == ("asw-1", True)
-    operator.post(url, given | {"station": "", "seen": 1})
+    operator.post(url, given | {"station": "", "replaces": Overruling.objects.get().pk})
     assert StopCause.objects.values_list("station", "overruled").get() == ("apm-1", False)
 
 
@@ -97,18 +97,35 @@ def test_the_graph_draws_like_sections_as_one_and_marks_hidden_alarms(sweep_at):
     assert "Supply steam for circuit-1 hidden alarm" in text
 
 
+def test_an_empty_list_says_when_nothing_is_being_watched(sweep_at, set_time):
+    for minute, behind in ((0, False), (5, True)):
+        set_time(at(minute))
+        for tab in TABS[:4]:
+            assert ("not being watched" in text_of(client_for("viewer").get(reverse(tab)))) == behind, tab
+
+
+def test_the_explanations_export(sweep_at):
+    signal("circuit-1.steam_kpa", {1: 20})
+    sweep_at(5)
+    export = client_for("viewer").get(reverse("process-diagnosis"), {"explanations_1-export": "csv"})
+    first = b"".join(export.streaming_content).decode().splitlines()[1]
+    assert first.startswith("1,circuit-1 boiler shutdown")
+    assert "circuit-1.steam_kpa low: 20.0" in first
+
+
 def test_a_backward_span_is_refused_beside_its_field(sweep_at, api):
     span = {"start": at(-60), "end": at(-120)}
     response = client_for("viewer").get(reverse("alarm-history"), {k: v.isoformat() for k, v in span.items()})
     assert "end after its start" in text_of(response)
     assert response.context["filters"].errors.keys() == {"start"}
-    assert api("viewer").get("/api/v1/alarms/figures/", span).status_code == 400
+    answer = api("viewer").get("/api/v1/alarms/figures/", {"since": at(-60), "until": at(-120)})
+    assert "end after its start" in answer.json()["detail"]
 
 
 def test_times_at_the_ends_of_the_calendar_break_nothing(sweep_at, api):
     pages, viewer = client_for("viewer"), api("viewer")
     for time in ("0001-01-01T00:00:00+14:00", "9999-12-31T23:59:59-12:00"):
-        given = dict.fromkeys(("at", "start", "end", "since", "until", "time__lt", "until__gt"), time)
+        given = dict.fromkeys(("at", "start", "end", "since", "until"), time)
         for tab in TABS[2:]:
             assert pages.get(reverse(tab), given).status_code == 200, tab
         for route in ("alarms", "alarms/figures", "alarms/explanations", "shelvings", "exception-lists", "stop-causes"):

@@ -1,14 +1,17 @@
 """From stored samples to alarms, stop causes, pages and the API, on a small plant."""
 
-from django.core.management import call_command
+from datetime import UTC, datetime
+
+import pytest
+from django.core.management import CommandError, call_command
 from django.urls import reverse
 
 from cranes.cautions import NOT_BYPASSED
 from cranes.models import Program
 from diagnosis.board import acknowledge, board
-from diagnosis.models import Alarm, ModelVersion, StopCause
-from diagnosis.watch import build_history
-from mes.plant.models import Crane
+from diagnosis.models import Alarm, ModelVersion, StaleStops, StopCause
+from mes.historian.samples import Reading, store_samples
+from mes.plant.models import Crane, Property
 from mes.work.models import WorkResponse
 from opcbridge.models import Link, LinkEvent
 from reports.models import Stop
@@ -59,7 +62,7 @@ def test_the_views_differ_and_the_process_alarms_are_explained(sweep_at, api):
     assert "Inhibited by" in text_of(check_page(reverse("alarms")))
     for page in ("maintenance-alarms", "process-diagnosis", "alarm-history", "diagnosis-model"):
         assert "no safety system" in check_page(reverse(page)).content.decode()
-    figures = api("viewer").get("/api/v1/alarms/figures/", {"start": START, "end": at(10)}).json()
+    figures = api("viewer").get("/api/v1/alarms/figures/", {"since": START, "until": at(10)}).json()
     assert figures["raised"]["alarms"] == 2
 
 
@@ -75,16 +78,28 @@ def test_late_samples_repair_a_cause_and_an_overruling_survives_a_rebuild(sweep_
     assert (stop.station, stop.by_rules["station"]) == ("apm-1", "apm-1")
     evidence = api("viewer").get(f"/api/v1/stop-causes/{stop.pk}/evidence/").json()
     assert [each["state"] for each in evidence["timelines"]["apm-1"][1:]] == ["producing", "failed", "producing"]
-    given = {"seen": 0, "station": "asw-1", "reason": "slow", "note": "Seen on the floor"}
+    given = {"replaces": 0, "station": "asw-1", "reason": "slow", "note": "Seen on the floor"}
     assert api("operator").post(f"/api/v1/stop-causes/{stop.pk}/overrule/", given).json()["overruled"]
     assert api("operator").post(f"/api/v1/stop-causes/{stop.pk}/overrule/", given).status_code == 409
-    build_history(START)
+    with pytest.raises(CommandError, match="until today"):
+        call_command("rebuild_alarms", "2026-06-03")
+    call_command("rebuild_alarms", "2026-06-02")
     catch_up()
     assert Stop.objects.get(equipment=stop.crane_id, start=at(20)).machine.name == "asw-1"
     assert "Seen on the floor" in text_of(check_page(reverse("stop-cause", args=[stop.pk])))
     assert "asw-1" in text_of(check_page(reverse("stop-causes")))
     assert "apm-1 has failed" in text_of(check_page(reverse("exceptions")))
     check_page(reverse("overrule-stop", args=[stop.pk]), "operator")
+
+
+def test_a_sample_from_a_far_year_does_not_stop_the_causes(sweep_at):
+    pk = Property.objects.get(equipment__name="crane-1", name="run").pk
+    store_samples([Reading(pk, datetime(1, 1, 1, 1, tzinfo=UTC), 1.0)])
+    signal("crane-1.run", {1: 1, 20: 4, 40: 1})
+    catch_up()
+    sweep_at(60)
+    assert StopCause.objects.get().station == "crane-1"
+    assert StaleStops.objects.earliest("start").start.year == 2000
 
 
 def test_only_what_is_new_in_a_model_needs_validation(sweep_at, api):

@@ -8,26 +8,16 @@ Whatever can make the far end move too little is a candidate, within the time th
 from collections.abc import Iterator
 from datetime import datetime, timedelta
 
-from diagnosis.engines.line.structure import (
-    EXPLAINED_SHARE,
-    MEMORY,
-    Line,
-    Link,
-    Reason,
-    Stop,
-    StopDiagnosis,
-    Suspect,
-    own_cause,
-)
+from diagnosis.engines.line.structure import EXPLAINED_SHARE, MEMORY, Line, Link, Reason, Stop, Suspect, own_failure
 from diagnosis.engines.line.timelines import Span
 
 LIKELIEST_FIRST = ("failed", "starved", "blocked", "shared", "not operating", "slow")
 
 
-def diagnose_by_consistency(line: Line, stop: Stop) -> StopDiagnosis:
+def diagnose_by_consistency(line: Line, stop: Stop) -> list[Suspect]:
     """Name every suspect, likeliest first. Missing data adds suspects and removes none."""
-    if stop.span.state not in ("starved", "blocked"):
-        return line.explain(stop, own_cause(stop))
+    if stop.span.state == "failed":
+        return [own_failure(stop)]
     links = line.waited_for(stop.station, stop.span)
     found = list(_candidates(line, links, stop.span, stop.span.seconds * EXPLAINED_SHARE, {stop.station}))
     # Slowness shows in no state, so nothing refutes it; it is needed only where nothing observed explains the stop.
@@ -36,7 +26,7 @@ def diagnose_by_consistency(line: Line, stop: Stop) -> StopDiagnosis:
     suspects: dict[tuple[str, str], Suspect] = {}
     for each in needed:
         suspects.setdefault((each.station, each.reason), each)
-    return line.explain(stop, list(suspects.values()))
+    return list(suspects.values())
 
 
 def _memory(link: Link) -> timedelta:

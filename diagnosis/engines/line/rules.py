@@ -1,15 +1,14 @@
 """The rule-based algorithm: follow starvation upstream and blockage downstream until a station stopped by itself."""
 
-from diagnosis.engines.line.structure import EXPLAINED_SHARE, Line, Link, Stop, StopDiagnosis, Suspect, own_cause
+from diagnosis.engines.line.structure import EXPLAINED_SHARE, Line, Link, Stop, Suspect, own_failure
 from diagnosis.engines.line.timelines import Span
 
 
-def diagnose_by_rules(line: Line, stop: Stop) -> StopDiagnosis:
+def diagnose_by_rules(line: Line, stop: Stop) -> Suspect | None:
     """Name one cause, or none if it is unobserved."""
-    if stop.span.state not in ("starved", "blocked"):
-        return line.explain(stop, own_cause(stop))
-    cause = _follow(line, line.waited_for(stop.station, stop.span), stop.span, {stop.station})
-    return line.explain(stop, [cause] if cause else [])
+    if stop.span.state == "failed":
+        return own_failure(stop)
+    return _follow(line, line.waited_for(stop.station, stop.span), stop.span, {stop.station})
 
 
 def _follow(line: Line, links: list[Link], span: Span, visited: set[str]) -> Suspect | None:

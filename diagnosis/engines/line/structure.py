@@ -38,19 +38,6 @@ class Suspect(NamedTuple):
     other: str | None = None
 
 
-class StopDiagnosis(NamedTuple):
-    """`suspects` is likeliest first. `timelines` has the states of the stations concerned, around the stop."""
-
-    stop: Stop
-    suspects: list[Suspect]
-    timelines: dict[str, list[Span]]
-
-    @property
-    def cause(self) -> Suspect | None:
-        """None means unobserved."""
-        return self.suspects[0] if self.suspects else None
-
-
 class Link(NamedTuple):
     """A transporter, seen from the station `near` that waits for `far`."""
 
@@ -98,15 +85,14 @@ class Line:
             self._links[each.target].append(Link(each, each.target, each.source, upstream=True))
             self._links[each.source].append(Link(each, each.source, each.target, upstream=False))
 
-    def stops(
-        self, station: str, start: datetime, end: datetime, shortest_seconds: float = SHORTEST_STOP_SECONDS
-    ) -> list[Stop]:
+    def stops(self, station: str, start: datetime, end: datetime) -> list[Stop]:
         """Return the stops that ended from `start` until before `end`, so that adjoining calls give each stop once.
 
         Time spent not operating is left out: between programs it is no loss.
         """
         spans = self.timelines[station].spans(start - 28 * MEMORY, end, ("failed", "starved", "blocked"))
-        return [Stop(station, span) for span in spans if start <= span.end < end and span.seconds >= shortest_seconds]
+        ended = (span for span in spans if start <= span.end < end)
+        return [Stop(station, span) for span in ended if span.seconds >= SHORTEST_STOP_SECONDS]
 
     def waited_for(self, station: str, span: Span) -> list[Link]:
         """Return the links that a starved or blocked station may be waiting on."""
@@ -145,16 +131,6 @@ class Line:
         near = self.timelines[link.near].spans(earliest, span.start, {span.state} | gaps)
         return max([earliest, *(s.end for s in far), *(s.end for s in near if s.code in (span.code, None))])
 
-    def explain(self, stop: Stop, suspects: list[Suspect]) -> StopDiagnosis:
-        links = self.waited_for(stop.station, stop.span)
-        lead = max((link.buffer_time for link in links), default=timedelta(minutes=10))
-        start = min([stop.span.start - lead, *(suspect.start for suspect in suspects)])
-        names = [stop.station, *(link.far for link in links), *(n for s in suspects for n in (s.station, s.other) if n)]
-        return StopDiagnosis(stop, suspects, {name: self.timelines[name].spans(start, stop.span.end) for name in names})
 
-
-def own_cause(stop: Stop) -> list[Suspect]:
-    span = stop.span
-    if span.state == "failed" or span.state == "not operating":
-        return [Suspect(stop.station, span.state, span.start, span.end)]
-    return []
+def own_failure(stop: Stop) -> Suspect:
+    return Suspect(stop.station, "failed", stop.span.start, stop.span.end)

@@ -33,11 +33,12 @@ def diagnose(algorithm, run=8, **changes):
     line = Line(MODEL, samples)
     (stop,) = line.stops("crane", at(0), at(200))
     assert line.stops("crane", at(0), at(110)) == []
-    return algorithm(line, stop)
+    found = algorithm(line, stop)
+    return found if isinstance(found, list) else [found] if found else []
 
 
 def suspects(*arguments, **changes):
-    return [each[:2] for each in diagnose(*arguments, **changes).suspects]
+    return [each[:2] for each in diagnose(*arguments, **changes)]
 
 
 @both
@@ -46,11 +47,9 @@ def test_an_own_failure_is_the_cause(algorithm):
 
 
 @both
-def test_a_fault_is_found_after_it_was_mended_with_the_timeline_that_explains_it(algorithm):
+def test_a_fault_is_found_after_it_was_mended(algorithm):
     result = diagnose(algorithm, apm=[(86, FAILED), (98, PRODUCING)], asw_1=[(99, FAILED)])
-    assert [each[:4] for each in result.suspects] == [("apm", "failed", at(86), at(98))]
-    assert [span.state for span in result.timelines["apm"]] == ["producing", "failed", "producing"]
-    assert [span.state for span in result.timelines["crane"]] == ["producing", "starved"]
+    assert [each[:4] for each in result] == [("apm", "failed", at(86), at(98))]
 
 
 @both
@@ -70,19 +69,19 @@ def test_a_machine_that_stands_by_is_not_blamed(algorithm):
 def test_a_fault_before_the_buffer_was_last_full_is_no_cause(algorithm):
     apm = [(85, FAILED), (92, BLOCKED), (93, PRODUCING)]
     result = diagnose(algorithm, apm=apm, other=[(93, 0)])
-    assert [(each.station, each.reason, each.other) for each in result.suspects] == [("apm", "shared", "other")]
+    assert [(each.station, each.reason, each.other) for each in result] == [("apm", "shared", "other")]
 
 
 def test_a_rival_that_works_on_speaks_for_a_shared_machine_that_is_not_seen():
-    cause = diagnose(diagnose_by_rules, apm=[(50, None)], other=[(60, 0)]).cause
+    (cause,) = diagnose(diagnose_by_rules, apm=[(50, None)], other=[(60, 0)])
     assert (cause.station, cause.reason, cause.other, cause.observed) == ("apm", "shared", "other", False)
-    assert diagnose(diagnose_by_rules, apm=[(50, None)], other=[(60, 0), (101, 8)]).cause is None
+    assert diagnose(diagnose_by_rules, apm=[(50, None)], other=[(60, 0), (101, 8)]) == []
 
 
 def test_with_nothing_seen_rules_say_unobserved_and_consistency_says_what_could_be():
-    assert diagnose(diagnose_by_rules).cause is None
+    assert diagnose(diagnose_by_rules) == []
     assert suspects(diagnose_by_consistency) == [("apm", "slow")]
     gaps = {"apm": [(50, None)], "caster": [(72, FAILED), (84, PRODUCING)]}
-    assert diagnose(diagnose_by_rules, **gaps).cause is None
+    assert diagnose(diagnose_by_rules, **gaps) == []
     assert {("apm", "failed"), ("caster", "failed")} < set(suspects(diagnose_by_consistency, **gaps))
-    assert not diagnose(diagnose_by_consistency, **gaps).cause.observed
+    assert not diagnose(diagnose_by_consistency, **gaps)[0].observed

@@ -56,7 +56,7 @@ def test_the_defogger_example():
     assert roots(WINDOW, *signs[:4]) == [("motor broken", 3)]
     assert roots(WINDOW, *signs) == [("motor broken", 5)]
     result = diagnose(WINDOW, *signs)
-    assert (len(result.complete), len(result.grouped), result.roots[0].level) == (3, 2, "controlled stop")
+    assert (len(result.complete), len(result.grouped)) == (3, 2)
     assert [each.hidden_by for each in result.complete[1:]] == [["window/motor broken"]] * 2
 
 

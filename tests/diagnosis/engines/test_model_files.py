@@ -11,11 +11,12 @@ from diagnosis.engines.matrices import Matrices
 from diagnosis.engines.process.ranking import ProcessModel
 from diagnosis.modelfiles.defaults import default_model
 from diagnosis.modelfiles.files import MAX_BYTES, parse_model, read_model, write_model
-from diagnosis.modelfiles.outline import CraneOutline, outline_of
+from diagnosis.modelfiles.outline import CraneOutline
 from diagnosis.modelfiles.validation import needing_validation
 from mes.errors import Refused
 from mes.plant.plantfile.reader import read_plant_file
 from tests.diagnosis.engines.moments import at
+from tests.diagnosis.engines.outline import outline_of
 from tests.opcbridge.simulator.bench import demo_plant, small_plant
 
 DEMO = outline_of(demo_plant())
@@ -71,6 +72,8 @@ def test_a_literal_property_moves_the_default_limits():
         (COMPONENT + 'exceptions = [{name = "e", node = "g", priority = 1, pattern.i = "0"}]', "while all is well"),
         ('units = [{name = "p", type = "pmp", ports.pressure = "v"}]', "did you mean pump"),
         ('sensors = [{name = "s", variable = "v", low = 2, normal = 1}]', "must rise in that order"),
+        (ALARM.replace('"a"', '"mes.plan"') + "above = 0", "the MES's own"),
+        ('modes = [{name = "never", selects = {}}]', r"modes\[1\].when: is missing"),
         ("# nothing", "is empty"),
         ("[alarms]", "in double brackets"),
         ("alarms = [", "not valid TOML"),
