@@ -7,12 +7,12 @@ from django_filters import rest_framework as filters
 from drf_spectacular.utils import extend_schema
 from rest_framework import serializers, status, viewsets
 from rest_framework.decorators import action
-from rest_framework.pagination import LimitOffsetPagination
+from rest_framework.pagination import PageNumberPagination
 from rest_framework.request import Request
 from rest_framework.response import Response
 
 from mes.access.models import Role
-from mes.api import author_of, validated
+from mes.api import Pagination, author_of, validated
 from mes.errors import Refused
 from mes.plant.models import Section
 from scheduling.api.fields import BoundedList, TimeField, number_field
@@ -77,8 +77,11 @@ class StateQuerySerializer(serializers.Serializer[None]):
     contradictions = serializers.BooleanField(allow_null=True, default=None, help_text="Whether it has any.")
 
 
-class StatePagination(LimitOffsetPagination):
-    default_limit, max_limit = 100, 1000
+class StatePagination(PageNumberPagination):
+    """States are no rows, so they have no cursor. A client follows `next` and gives `page_size` as everywhere."""
+
+    page_size, max_page_size = Pagination.page_size, Pagination.max_page_size
+    page_size_query_param = Pagination.page_size_query_param
 
 
 class SectionStateViewSet(viewsets.GenericViewSet[Any]):

@@ -25,6 +25,7 @@ class Shape(NamedTuple):
     """`svg` has users' text escaped. `equipment` names the crane and machines."""
 
     section_id: int
+    pull: int
     equipment: list[str]
     svg: str
 
@@ -33,6 +34,7 @@ class _Harvest(NamedTuple):
     id: int
     section_id: int
     section__number: int
+    pull: int
     crane__name: str
     machines: list[str]
     start: datetime
@@ -69,19 +71,19 @@ def planned_bars(window: Window, plan: Plan, by_machine: bool) -> Iterator[Shape
             f"<title>{escape(text)} {escape(harvest.note or harvest.reason)}</title>"
             f'<rect {window.place(harvest.start, harvest.end)} y="18%" rx="2"/>{label}</a>'
         )
-        yield Shape(harvest.section_id, [harvest.crane__name, *harvest.machines], svg)
+        yield Shape(harvest.section_id, harvest.pull, [harvest.crane__name, *harvest.machines], svg)
 
 
 def done_strips(window: Window) -> Iterator[Shape]:
     title = _("Section %(number)d was harvested %(times)s")
     crops = Crop.objects.filter(harvest_ended_at__gt=window.start, harvested_at__lt=window.end)
-    for section_id, number, start, end, crane, machines in crops.values_list(
-        *("section", "section__number", "harvested_at", "harvest_ended_at"),
+    for section_id, number, pull, start, end, crane, machines in crops.values_list(
+        *("section", "section__number", "pull", "harvested_at", "harvest_ended_at"),
         *("response__equipment__name", "planned_harvest__machines"),
     ):
         text = escape(title % {"number": number, "times": window.span(start, end)})
         svg = f'<rect class="actual" {window.place(start, end)} y="70%"><title>{text}</title></rect>'
-        yield Shape(section_id, [crane, *(machines or ())], svg)
+        yield Shape(section_id, pull, [crane, *(machines or ())], svg)
 
 
 def _marks(harvest: _Harvest) -> list[str]:

@@ -16,13 +16,16 @@ from django.utils.translation import gettext as _
 
 from mes import clock
 from mes.plant.calendars import Span, open_spans
-from mes.plant.models import Calendar, Crane, Equipment, Machine, Section
+from mes.plant.choices import Process
+from mes.plant.models import Calendar, Crane, Equipment, Machine, Section, the_plant
 from mes.work.choices import RequestStatus, WorkType
 from mes.work.models import WorkRequest
 from scheduling.models import Failure, Outage, Plan, Reduction
 from scheduling.pages.bars import done_strips, planned_bars
 from scheduling.pages.window import Window
-from scheduling.planning.closures import Closure, without
+from scheduling.planning.closures import Closure, expected_back, without
+from scheduling.planning.units import unit_name
+from scheduling.state.rules import THIRDS
 
 
 @dataclass
@@ -51,22 +54,25 @@ class Block(NamedTuple):
 
 
 def section_lanes(window: Window, plan: Plan) -> list[Lane]:
-    """A section is shown closed while no crane that reaches it is on shift."""
+    """A section is shown closed while no crane that reaches it is on shift. Each third has a lane of its own."""
     shifts, reach = _Shifts(window), defaultdict(set)
     links = Crane.sections.through.objects.filter(crane__retired=False)
     for section_id, calendar_id in links.values_list("section", "crane__calendar"):
         reach[section_id].add(calendar_id)
-    sections = Section.objects.filter(retired=False).order_by("number").values_list("id", "number", "calendar")
-    label, address = _("Section %(number)d"), reverse("sections")
-    lanes = {
-        pk: Lane(label % {"number": number}, f"{address}{number}/", shifts.closed(frozenset(reach[pk]), calendar_id))
-        for pk, number, calendar_id in sections
-    }
+    sections = Section.objects.filter(retired=False).order_by("number")
+    label, address = _("Section %(name)s"), reverse("sections")
+    lanes: dict[tuple[int, int], Lane] = {}
+    for pk, number, calendar_id, process in sections.values_list("id", "number", "calendar", "process"):
+        closed = shifts.closed(frozenset(reach[pk]), calendar_id)
+        for pull in THIRDS if process == Process.ELECTROWINNING else (0,):
+            lanes[pk, pull] = Lane(label % {"name": unit_name(number, pull)}, f"{address}{number}/", closed)
     machinery = Lane(_("Machines"))
     for block in _blocks(window):
-        lanes.get(block.equipment_id, machinery).shapes.append(_block(window, block))
+        own = [lanes[block.equipment_id, pull] for pull in (0, *THIRDS) if (block.equipment_id, pull) in lanes]
+        for each in own or [machinery]:
+            each.shapes.append(_block(window, block))
     for shape in chain(planned_bars(window, plan, by_machine=False), done_strips(window)):
-        if lane := lanes.get(shape.section_id):
+        if lane := lanes.get((shape.section_id, shape.pull)):
             lane.shapes.append(shape.svg)
     return [*(lane for lane in (_current(window), machinery) if lane.shapes), *lanes.values()]
 
@@ -112,18 +118,19 @@ class _Shifts:
 
 
 def _blocks(window: Window) -> list[Block]:
-    now, ongoing = clock.now(), Q(end=None) | Q(end__gt=window.start)
+    plant, now, ongoing = the_plant(), clock.now(), Q(end=None) | Q(end__gt=window.start)
     requests = WorkRequest.objects.filter(
         ongoing | Q(status=RequestStatus.RUNNING), definition__work_type=WorkType.MAINTENANCE, start__lt=window.end
     )
     blocks = []
     for request in requests.exclude(status=RequestStatus.CANCELLED).select_related("equipment"):
         assert request.start is not None
-        end = max(request.end or now, now) if request.status == RequestStatus.RUNNING else request.end or request.start
+        running = request.status == RequestStatus.RUNNING
+        end = expected_back(request.end, plant, now) if running else request.end or request.start
         text = f"{request.equipment}: {request.description or _('Maintenance')}"
         blocks.append(Block(request.equipment_id, request.start, end, "upkeep", text))
     for failure in Failure.objects.filter(ongoing, start__lt=window.end).select_related("equipment"):
-        end = failure.end or max(failure.expected_end or now, now)
+        end = failure.end or expected_back(failure.expected_end, plant, now)
         blocks.append(
             Block(failure.equipment_id, failure.start, end, "broken", f"{failure.equipment}: {failure.reason}")
         )

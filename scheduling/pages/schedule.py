@@ -44,7 +44,7 @@ def schedule(request: HttpRequest) -> HttpResponse:
     context |= {
         "solving": solving,
         "pins": tables.PinTable(Pin.objects.select_related("section").order_by("start")),
-        "review": review if review != plan else None,
+        "review": review if review and review.pk > plan.pk else None,
         "publishable": plan.status == PlanStatus.DRAFT and plan.kind != PlanKind.WHAT_IF,
     }
     if drawn and not (solving and "X-Live" in request.headers):

@@ -15,6 +15,8 @@ from scheduling.state.rules import cell_list
 from scheduling.state.sections import Holding, SectionState
 
 DAY_TIME = "D j M H:i"
+NOWRAP = {"td": {"class": "nowrap"}}
+PROSE = {"td": {"class": "prose"}}
 
 
 def section_url(value: int) -> str:
@@ -29,7 +31,7 @@ def marks_of(state: SectionState) -> list[tuple[object, str]]:
     marks: list[tuple[object, str]] = [(Doubt(kind).label, "warning") for kind in kinds]
     if state.bypassed:
         marks.append((_("Bypassed"), "active"))
-    if state.known:
+    if state.known and not kinds:
         marks.append((_("Confirmed"), "done") if state.confirmed else (_("Unconfirmed"), "calm"))
     return marks
 
@@ -79,7 +81,7 @@ class SectionTable(Table):
     due = TimeColumn(_("Due"), accessor="standing__due", pattern=DAY_TIME)
     anode_age = NumberColumn(_("Anode age (h)"), accessor="standing__anode_age_hours")
     mass = NumberColumn(_("Copper (t)"), accessor="standing__cathode_mass_kg", scale=0.001, digits=1)
-    source = SourceColumn(_("Source"), accessor="standing__basis__crop__source")
+    source = SourceColumn(_("Source"), accessor="standing__basis__crop__source", attrs=NOWRAP)
 
     def render_marks(self, record: SectionState) -> SafeString:
         return format_html_join(" ", "{}", ([badge(*mark)] for mark in marks_of(record)))
@@ -93,7 +95,7 @@ class CellTable(ThirdsTable):
     growth_hours = NumberColumn(_("Growth (h)"), digits=1)
     anode_age_hours = NumberColumn(_("Anode age (h)"))
     cathode_mass_kg = NumberColumn(_("Copper (kg)"))
-    source = SourceColumn(_("Source"), accessor="basis__crop_started__source")
+    source = SourceColumn(_("Source"), accessor="basis__crop_started__source", attrs=NOWRAP)
     confirmed = ConfirmedColumn(_("Confirmation"))
 
 
@@ -101,7 +103,7 @@ class CropTable(ThirdsTable):
     harvested_at = TimeColumn(_("Harvested"), linkify=lambda record: reverse("crop-trace", args=[record.pk]))
     pull = NumberColumn(_("Third"))
     crop = NumberColumn(_("Crop"))
-    cells = CellsColumn(_("Cells"), orderable=False)
+    cells = CellsColumn(_("Cells"), orderable=False, attrs=NOWRAP)
     task = NumberColumn(_("Task"))
     growth_hours = NumberColumn(_("Growth (h)"), digits=1)
     target_hours = NumberColumn(_("Target (h)"))
@@ -122,7 +124,7 @@ class StatementTable(Table):
 
 
 class CorrectionTable(ThirdsTable, StatementTable):
-    cells = CellsColumn(_("Cells"), orderable=False)
+    cells = CellsColumn(_("Cells"), orderable=False, attrs=NOWRAP)
     pull = NumberColumn(_("Third"))
     author = Column(_("By"))
     reason = Column(_("Reason"))
@@ -133,7 +135,7 @@ class CellVisitTable(Table):
     start = TimeColumn(_("Start"))
     cell = NumberColumn(_("Cell"))
     task = NumberColumn(_("Task"))
-    crane = Column(_("Crane"), accessor="response__equipment__name")
+    crane = Column(_("Crane"), accessor="response__equipment__name", attrs=NOWRAP)
     outcome = BadgeColumn(
         _("Outcome"),
         tones=dict.fromkeys(Outcome.values, "warning") | {Outcome.DONE: "done", Outcome.WORKING: "active"},
@@ -169,10 +171,10 @@ class HarvestTable(ThirdsTable):
     pull = NumberColumn(_("Third"))
     crop = NumberColumn(_("Crop"))
     task = NumberColumn(_("Task"))
-    crane = Column(_("Crane"), accessor="crane__name", attrs={"td": {"class": "nowrap"}})
+    crane = Column(_("Crane"), accessor="crane__name", attrs=NOWRAP)
     growth_hours = NumberColumn(_("Growth (h)"), digits=1)
     status = Column(_("Status"))
-    reason = Column(_("Why it is off target"))
+    reason = Column(_("Why it is off target"), attrs=PROSE)
 
     def render_status(self, record: PlannedHarvest) -> SafeString:
         return badge(*standing_of(record))
@@ -189,10 +191,10 @@ class PinTable(ThirdsTable):
 class PlanTable(Table):
     id = Column(_("Plan"), linkify=lambda value: reverse("plan", args=[value]))
     status = BadgeColumn(_("Status"), tones=PLAN_TONES | {"published": "done"})
-    kind = Column(_("Kind"), attrs={"td": {"class": "nowrap"}})
+    kind = Column(_("Kind"), attrs=NOWRAP)
     created_at = TimeColumn(_("Made"))
     author = Column(_("By"))
-    reason = Column(_("Reason"))
+    reason = Column(_("Reason"), attrs=PROSE)
     cost = NumberColumn(_("Cost"))
     published_at = TimeColumn(_("Published"))
     actions = ActionsColumn("scheduling/plan_actions.html")
@@ -205,9 +207,9 @@ class DifferenceTable(ThirdsTable):
     before = TimeColumn(_("Start before"), accessor="before__start", pattern=DAY_TIME, default=_("Not planned"))
     after = TimeColumn(_("Start after"), accessor="after__start", pattern=DAY_TIME, default=_("Not planned"))
     moved_hours = NumberColumn(_("Later by (h)"), digits=1)
-    crane_before = Column(_("Crane before"), accessor="before__crane__name")
-    crane_after = Column(_("Crane after"), accessor="after__crane__name")
-    reason = Column(_("Why it is off target"), accessor="after__reason")
+    crane_before = Column(_("Crane before"), accessor="before__crane__name", attrs=NOWRAP)
+    crane_after = Column(_("Crane after"), accessor="after__crane__name", attrs=NOWRAP)
+    reason = Column(_("Why it is off target"), accessor="after__reason", attrs=PROSE)
 
 
 class ReductionTable(Table):

@@ -107,5 +107,7 @@ def _check_movable(harvest: PlannedHarvest, start: datetime) -> None:
         or (program and is_committed(program, the_plant(), now, now))
     ):
         raise Conflict("This harvest is over, under way or inside the frozen hours; act on its program instead.")
-    if not now < start < now + LONGEST_HORIZON:
+    if start <= now:
+        raise Refused("A harvest cannot move into the past.")
+    if start >= now + LONGEST_HORIZON:
         raise Refused(f"A harvest can move only to a time within the next {LONGEST_HORIZON.days} days.")

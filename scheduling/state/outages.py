@@ -26,8 +26,10 @@ def take_out_of_service(
 ) -> Outage:
     lock_schedule()
     start = start or clock.now()
-    if not reason.strip() or start > clock.now() or start.year < 1990:
-        raise Refused("Give a reason, and a start that has passed. Work that lies ahead is planned as maintenance.")
+    if not reason.strip():
+        raise Refused("Give a reason for taking the section out of service.")
+    if start > clock.now() or start.year < 1990:
+        raise Refused("Give a start that has passed. Work that lies ahead is planned as maintenance.")
     if section.outages.exclude(end__lte=start).exists():
         raise Conflict(f"Section {section.number} is out of service already at that time.")
     outage = Outage.objects.create(section=section, start=start, emptied=emptied, reason=reason[:500], author=author)

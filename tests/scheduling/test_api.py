@@ -46,7 +46,7 @@ def test_state_is_read_filtered_and_corrected(call):
         {"source": "typed", "confirmed": True},
     )
     assert [each["section"] for each in call("get", "section-states/?contradictions=true")["results"]] == [8, 12, 24]
-    assert call("get", "section-states/?limit=2")["count"] == 7
+    assert len(call("get", "section-states/?page_size=2")["results"]) == 2
     assert len(call("get", "section-states/1/")["cells"]) == 16
     assert call("get", "corrections/?section=6")["results"][0]["author"] == "some-planner"
     assert call("get", "crops/?section=4")["results"][0]["growth_kah"] is None

@@ -1,13 +1,17 @@
+from datetime import UTC, datetime, timedelta
+
 import lxml.html
 import pytest
 
 from mes.plant.models import Crane
 from mes.work.maintenance import plan_maintenance
 from scheduling.models import Pin, Plan
-from scheduling.planning.availability import add_reduction
+from scheduling.planning.availability import add_reduction, declare_failed
 from scheduling.planning.publishing import publish_plan
+from scheduling.planning.runs import request_what_if
 from tests.scheduling.floor import at, opening, section, solved
 from tests.support.pages import check_page, text_of
+from tests.support.plants import crane_table
 
 pytestmark = pytest.mark.usefixtures("quick_solver")
 
@@ -36,11 +40,38 @@ def test_the_chart_draws_maintenance_and_pauses_where_they_fall(login, plan):
     }
 
 
+def test_a_breakdown_with_no_expected_end_is_drawn_for_as_long_as_the_planner_supposes(login, plan):
+    declare_failed(Crane.objects.get(), "Hoist", "tester")
+    (block,) = lxml.html.fromstring(login("viewer").get("/schedule/?days=1").text).find_class("broken")
+    assert block.get("width") == "33.33%"
+
+
+def test_each_third_has_a_lane_of_its_own(login, floor):
+    sections = [{"numbers": [1], "cells": 4, "process": "electrowinning"}]
+    floor(sections=sections, cranes=[crane_table(sections=[1])], opening_states=[opening(1, 140)])
+    solved()
+    _, *lanes = lxml.html.fromstring(login("viewer").get("/schedule/").text).find_class("lane")
+    assert [(lane[0].text, len(lane.find_class("bar"))) for lane in lanes] == [(f"Section 1/{n}", 1) for n in (1, 2, 3)]
+
+
+def test_a_bar_keeps_users_text_as_text_and_names_the_zone_in_the_hour_that_repeats(login, plan):
+    start = datetime(2026, 10, 25, 1, 30, tzinfo=UTC)
+    plan.harvests.update(start=start, end=start + timedelta(hours=2), reason="<b>Why</b>")
+    page = login("viewer").get("/schedule/?first=2026-10-24").text
+    assert "<title>Section 1, Sun 25 Oct 03:30 EET–05:30, crane-1. &lt;b&gt;Why&lt;/b&gt;</title>" in page
+
+
+def test_only_a_later_plan_is_announced_as_newer(login, plan):
+    draft, supposed = solved(), solved(request_what_if("Less", "tester", without_sections=[2]))
+    assert f"Plan {draft.pk} is newer" in text_of(login("viewer").get("/schedule/"))
+    assert "is newer" not in text_of(login("viewer").get(f"/schedule/?plan={supposed.pk}"))
+
+
 def test_a_typed_move_shows_its_conflict_or_why_it_is_refused(login, plan):
     one, two = (plan.harvests.filter(section__number=number).first() for number in (1, 2))
     client, url = login("planner"), f"/schedule/harvests/{two.pk}/"
     assert "Conflict:" in text_of(client.get(url, {"start": one.start.isoformat()}))
-    assert "only to a time within" in text_of(client.get(url, {"start": at(-1).isoformat()}))
+    assert "into the past" in text_of(client.get(url, {"start": at(-1).isoformat()}))
     assert not Pin.objects.exists()
 
 
