@@ -1,4 +1,4 @@
-"""Makes the demo's plant afresh: an empty database, free ports, and a simulated past."""
+"""Makes the demo's plant afresh: an empty database, free ports, a simulated past and a first plan."""
 
 import re
 import shutil
@@ -19,6 +19,10 @@ from mes.runtime.database import running_database
 from mes.runtime.folder import DataFolder
 from opcbridge.simulator.history import simulate_history
 from reports.rollups.repair import rebuild_rollups
+from scheduling.choices import PlanStatus
+from scheduling.models import Plan
+from scheduling.planning.runs import solve_run
+from scheduling.planning.watch import advance_schedule
 from scheduling.state.refresh import rebuild as rebuild_section_state
 
 HISTORY_DAYS = 60
@@ -60,6 +64,10 @@ class DemoPlant:
         rebuild_section_state()
         build_history(history.start)
         rebuild_rollups()
+        # The first plan is made now, so that the first visitor finds a schedule.
+        advance_schedule()
+        for plan in Plan.objects.filter(status=PlanStatus.QUEUED):
+            solve_run(plan.pk)
 
     def simulator(self) -> Child:
         options = ["--seed", str(self.seed), "--set", f"reject_rate={REJECT_RATE}", "--state", str(self.state_file)]

@@ -68,6 +68,8 @@ def test_the_demo_plans_dispatches_collects_and_reports_what_really_happened(ins
     with Server("demo", "--until-harvests", "2", env={"PYTHONPATH": str(installed)}, program=program) as demo:
         demo.start()
         assert "simulated" in demo.request("/login/")[1].lower()
+        token = demo.run("token", "reader", "--role", "viewer").stdout.strip()
+        plans = demo.request("/api/v1/plans/", token=token)[1]["results"]
         assert demo.process.wait(300) == 0
         assert re.search(r"Time efficiency over the [\d.]+ live hours: \d\d\.\d+ %", demo.output())
         assert not [path.name for path in demo.folder.logs.iterdir() if "Traceback" in path.read_text()]
@@ -75,6 +77,9 @@ def test_the_demo_plans_dispatches_collects_and_reports_what_really_happened(ins
         script = WHAT_THE_MES_KNOWS.format(start=truth.starts[0].isoformat())
         known = json.loads(demo.run("shell", "--verbosity=0", "-c", script).stdout)
 
+    # The plant's clock stands still until Ready.
+    first = next(plan for plan in plans if plan["kind"] == "solved")
+    assert datetime.fromisoformat(first["published_at"]) == truth.starts[0]
     assert known["source"].startswith(str(installed))
     executed = [(each.crane, each.executed) for each in truth.programs() if each.stage == "completed"]
     assert len(known["planned"]) >= 2
