@@ -1,6 +1,7 @@
 """Five years of a 240-section site: ingest, report times and memory. It needs about 4 GB of disk while it runs.
 
 Run it on a database that may be thrown away: `.ci/timescale python -m tests.benchmarks.historian [YEARS]`.
+With about one year or less, from 0.4, it leaves out the year's reports and the memory.
 """
 
 import os
@@ -21,7 +22,7 @@ os.environ["DJANGO_SETTINGS_MODULE"] = "mes.settings"
 django.setup()
 
 from django.core.management import call_command  # noqa: E402
-from django.db import connection, transaction  # noqa: E402
+from django.db import connection, connections, transaction  # noqa: E402
 from django.test import Client  # noqa: E402
 
 from mes.access.tokens import issue_token  # noqa: E402
@@ -40,7 +41,7 @@ FIRST = datetime(2020, 12, 1, tzinfo=UTC)
 WEEK, MINUTE, CURRENT_EVERY = timedelta(weeks=1), timedelta(minutes=1), timedelta(seconds=75)
 AISLES = {aisle: range(24 * aisle + 1, 24 * aisle + 25) for aisle in range(10)}
 YEAR = {"start": "2021-01-01", "end": "2021-12-31"}
-DAY = {"start": "2021-01-20", "end": "2021-01-20"}
+DAY = {"start": "2020-12-10", "end": "2020-12-10"}
 
 
 def site():
@@ -126,13 +127,33 @@ def median_ms(function, *arguments, runs=21):
     return 1000 * statistics.median(timed(function, *arguments) for _ in range(runs))
 
 
-def day_ms(reader):
-    """Beside each run goes a request that reads no history, to show how busy the machine was."""
-    runs = [
-        (timed(report, reader, "time-efficiency", DAY), timed(reader.get, "/api/v1/equipment/site/"))
-        for _ in range(101)
-    ]
-    return [1000 * statistics.median(column) for column in zip(*runs, strict=True)]
+def copy_database():
+    """Return a connection to a copy of the database as it stands, on the same server."""
+    name = connection.settings_dict["NAME"]
+    with connection.cursor() as cursor:
+        cursor.execute(f'CREATE DATABASE "{name}_tenth" TEMPLATE "{name}"')
+    twin = connection.copy()
+    twin.settings_dict["NAME"] = f"{name}_tenth"
+    return twin
+
+
+def compare_days(reader, tenth, pairs=300):
+    """Ask both databases for the same day in turn, each going first in half the pairs, so that they share any load."""
+    whole = connections["default"]
+    seconds, answers = {tenth: [], whole: []}, set()
+    for number in range(pairs + 10):
+        for database in (tenth, whole) if number % 2 else (whole, tenth):
+            connections["default"] = database
+            seconds[database].append(
+                timed(lambda: answers.add(report(reader, "time-efficiency", DAY).content)),
+            )
+    connections["default"] = whole
+    assert len(answers) == 1 and b'"coverage":1.0' in answers.pop()
+    small, large = seconds[tenth][10:], seconds[whole][10:]
+    low, middle, high = statistics.quantiles(b / a for a, b in zip(small, large, strict=True))
+    small_ms, large_ms = (1000 * statistics.median(each) for each in (small, large))
+    print(f"A day's report: {small_ms:.1f} ms with a tenth of the history, {large_ms:.1f} ms with all of it")
+    print(f"  the ratio within {pairs} pairs: median {middle:.2f}, quartiles {low:.2f} and {high:.2f}")
 
 
 def year_from_raw_rows():
@@ -192,9 +213,8 @@ def main(years):
     import_plant(parse_plant(site()), Path.cwd(), "benchmark")
     reader, weeks, totals = client(), round(years * 52.2), defaultdict(lambda: [0, 0.0])
     load(range(weeks // 10), totals)
-    small = day_ms(reader)
+    tenth = copy_database()
     load(range(weeks // 10, weeks), totals)
-    large = day_ms(reader)
 
     (bare_rows, bare_seconds), (rows, seconds) = totals["bare COPY"], totals["load_samples"]
     bare_rate, rate = bare_rows / bare_seconds, rows / seconds
@@ -202,8 +222,9 @@ def main(years):
     print(f"{rows + bare_rows:,} samples, {Stop.objects.count():,} stops; load average {os.getloadavg()[1]:.1f}")
     print(f"Bare COPY {bare_rate:,.0f} rows/s; load_samples {rate:,.0f} rows/s, {rate / bare_rate:.2f} of it")
     print(f"Roll-ups {totals['roll-ups'][1]:.0f} s; ingest with them {rolled_rate / bare_rate:.2f} of bare COPY")
-    for history, (ms, control_ms) in (("a tenth of the", small), ("the whole", large)):
-        print(f"A day's report with {history} history: {ms:.1f} ms (control request {control_ms:.1f} ms)")
+    compare_days(reader, tenth)
+    if (FIRST + (weeks - 1) * WEEK).year < 2022:
+        return
 
     monthly = YEAR | {"period": "month"}
     figures = [row["time_efficiency"] for row in report(reader, "time-efficiency", monthly).json()["results"]]
