@@ -1,11 +1,9 @@
 """Work requests and responses. Harvests are made through programs; maintenance is planned here."""
 
-from typing import Any
-
 from django.db import transaction
 from django_filters import rest_framework as filters
 from drf_spectacular.utils import extend_schema
-from rest_framework import mixins, routers, serializers, viewsets
+from rest_framework import routers, serializers, status, viewsets
 from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
@@ -49,7 +47,7 @@ class RequirementSerializer(serializers.ModelSerializer[SegmentRequirement]):
 class WorkRequestSerializer(serializers.ModelSerializer[WorkRequest]):
     definition = serializers.CharField(source="definition.name", read_only=True)
     work_type = serializers.ChoiceField(WorkType.choices, source="definition.work_type", read_only=True)
-    equipment = serializers.SlugRelatedField("name", queryset=Equipment.objects.filter(retired=False))
+    equipment = serializers.CharField(source="equipment.name")
     requirements = RequirementSerializer(many=True, read_only=True)
 
     class Meta:
@@ -58,16 +56,20 @@ class WorkRequestSerializer(serializers.ModelSerializer[WorkRequest]):
             *("id", "definition", "work_type", "equipment", "description", "priority", "start", "end", "status"),
             *("requirements", "created_at", "version"),
         ]
-        read_only_fields = ["priority", "status", "created_at"]
-        extra_kwargs = {name: {"required": True, "allow_null": False} for name in ("start", "end")}
+        read_only_fields = fields
 
-    def create(self, validated_data: dict[str, Any]) -> WorkRequest:
-        validated_data.setdefault("description", "")
-        return plan_maintenance(**validated_data, author=author_of(self.context["request"]))
+
+class MaintenanceSerializer(serializers.ModelSerializer[WorkRequest]):
+    equipment = serializers.SlugRelatedField("name", queryset=Equipment.objects.filter(retired=False))
+
+    class Meta:
+        model = WorkRequest
+        fields = ["equipment", "description", "start", "end"]
+        extra_kwargs = {name: {"required": True, "allow_null": False} for name in ("start", "end")}
 
 
 class MaintenanceMoveSerializer(VersionedSerializer):
-    status = serializers.ChoiceField([status.value for status in MOVES])
+    status = serializers.ChoiceField([each.value for each in MOVES])
     start = serializers.DateTimeField(default=None)
     end = serializers.DateTimeField(default=None)
 
@@ -81,15 +83,20 @@ class WorkRequestFilter(filters.FilterSet):  # type: ignore[misc]
         fields = ["status"]
 
 
-class WorkRequestViewSet(mixins.CreateModelMixin, viewsets.ReadOnlyModelViewSet[WorkRequest]):
-    """POST plans maintenance on a piece of equipment."""
-
+class WorkRequestViewSet(viewsets.ReadOnlyModelViewSet[WorkRequest]):
     queryset = WorkRequest.objects.select_related("definition", "equipment").prefetch_related(
         "requirements__segment", "requirements__equipment"
     )
     serializer_class = WorkRequestSerializer
     filterset_class = WorkRequestFilter
     write_role = Role.PLANNER
+
+    @extend_schema(request=MaintenanceSerializer, responses={201: WorkRequestSerializer})
+    def create(self, request: Request) -> Response:
+        """Plan maintenance on a piece of equipment."""
+        given = {"description": ""} | validated(MaintenanceSerializer, request)
+        planned = plan_maintenance(**given, author=author_of(request))
+        return Response(self.get_serializer(planned).data, status.HTTP_201_CREATED)
 
     @extend_schema(request=MaintenanceMoveSerializer)
     @action(detail=True, methods=["post"])
