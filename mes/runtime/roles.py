@@ -15,11 +15,12 @@ from mes.runtime.folder import DataFolder
 CELERY = [sys.executable, "-m", "celery", "--quiet", "--app=mes.celery"]
 # On a busy machine, plans and reports give way to the cranes.
 BACKGROUND_NICENESS = 5
+WEB_THREADS = 8
 
 
 def web(listener: socket.socket) -> Child:
-    options = [f"--bind=fd://{listener.fileno()}", "--worker-class=gthread", "--workers=2", "--threads=4"]
-    options += ["--preload", "--graceful-timeout=3", "--no-control-socket"]
+    options = [f"--bind=fd://{listener.fileno()}", "--worker-class=gthread", "--workers=2"]
+    options += [f"--threads={WEB_THREADS}", "--preload", "--graceful-timeout=3", "--no-control-socket"]
     return Child("web", [sys.executable, "-m", "gunicorn", *options, "mes.wsgi"], inherited_files=[listener.fileno()])
 
 

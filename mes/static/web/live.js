@@ -5,6 +5,7 @@
 {
   const TIMEOUT_MS = 10000;
   const STALE_AFTER_MS = 3000;
+  const ASK_AGAIN_MS = 200;
   const edited = new WeakSet();
   const feeds = new Map();
   let pointerDown = false;
@@ -83,29 +84,43 @@
 
   const regionsOf = (url) => [...document.querySelectorAll("[data-live]")].filter((region) => region.dataset.live === url);
 
+  // Returns whether the page now shows this answer.
   function apply(url, page) {
     const clock = page.getElementById("plant-clock");
     if (clock) document.dispatchEvent(new CustomEvent("live:clock", { detail: { ...clock.dataset } }));
-    if (pointerDown || document.querySelector("dialog[open]")) return;
+    if (pointerDown || document.querySelector("dialog[open]")) return false;
     for (const region of regionsOf(url)) {
       const fresh = page.getElementById(region.id);
       // The page has become a different page, such as when the first plant arrives.
-      if (!fresh) return url || location.replace(location.href.split("#")[0]);
+      if (!fresh) {
+        if (!url) location.replace(location.href.split("#")[0]);
+        return false;
+      }
       morphChildren(region, fresh);
       htmx.process(region);
       region.dispatchEvent(new CustomEvent("live:updated", { bubbles: true }));
     }
+    return true;
   }
 
-  async function poll(url, feed) {
+  async function poll(url, feed, everyMs) {
     feed.busy = true;
-    feed.askedAt = performance.now();
+    feed.dueAt = performance.now() + everyMs;
     try {
-      const options = { headers: { "X-Live": "1" }, redirect: "manual", signal: AbortSignal.timeout(TIMEOUT_MS) };
+      const headers = { "X-Live": "1", ...(feed.tag && { "If-None-Match": feed.tag }) };
+      const options = { headers, redirect: "manual", signal: AbortSignal.timeout(TIMEOUT_MS) };
       const response = await fetch(url || location.href, options);
+      if (response.status === 204) {
+        // The server is busy, and has said nothing of the plant or the login.
+        feed.dueAt = performance.now() + ASK_AGAIN_MS;
+        return;
+      }
       feed.loggedOut = response.type === "opaqueredirect";
       if (response.ok) {
-        apply(url, new DOMParser().parseFromString(await response.text(), "text/html"));
+        const shown = apply(url, new DOMParser().parseFromString(await response.text(), "text/html"));
+        feed.tag = shown && response.headers.get("ETag");
+      }
+      if (response.ok || response.status === 304) {
         feed.heardAt = performance.now();
         feed.shownTime = document.getElementById("plant-clock")?.textContent;
       }
@@ -139,10 +154,11 @@
       const url = region.dataset.live;
       const everyMs = region.dataset.seconds * 1000;
       if (!feeds.has(url)) {
-        feeds.set(url, { askedAt: now, heardAt: now, shownTime: document.getElementById("plant-clock")?.textContent });
+        const shownTime = document.getElementById("plant-clock")?.textContent;
+        feeds.set(url, { dueAt: now + everyMs, heardAt: now, shownTime });
       }
       const feed = feeds.get(url);
-      if (!feed.busy && now - feed.askedAt >= everyMs) poll(url, feed);
+      if (!feed.busy && now >= feed.dueAt) poll(url, feed, everyMs);
       const late = Boolean(feed.loggedOut) || now - feed.heardAt > everyMs + STALE_AFTER_MS;
       region.classList.toggle("stale", late);
       if (late) stale = feed;
