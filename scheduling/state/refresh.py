@@ -36,6 +36,8 @@ SETTLED = timedelta(hours=12)
 # In real time: how long a writer may take to commit, and how often each section is folded afresh in any case.
 COMMIT_LAG = timedelta(seconds=30)
 REBUILD_EVERY = timedelta(hours=6)
+# The audit subjects of the imports that leave the past alone, or fold their own sections.
+HARMLESS_IMPORTS = r"^(schedule|schedule-grid|section-state): "
 
 
 def live_sections(numbers: Collection[int] | None = None) -> list[Section]:
@@ -60,7 +62,7 @@ def rebuild(numbers: Collection[int] | None = None) -> int:
         _imports_changed(plant)
         _worked_since_last_look()
     sections = live_sections(numbers)
-    _fold(plant, sections, {})
+    _fold_afresh(plant, sections)
     return len(sections)
 
 
@@ -88,7 +90,7 @@ def refresh(plant: Plant) -> bool:
         if state.checkpoint_at and state.checkpoint_at + LONGEST_PAUSE < changes[state.section.number]
     }
     _fold(plant, [section for section in sections if section.pk in resumable], resumable)
-    _fold(plant, [section for section in sections if section.pk not in resumable], {})
+    _fold_afresh(plant, [section for section in sections if section.pk not in resumable])
     return bool(sections)
 
 
@@ -102,6 +104,7 @@ def _imports_changed(plant: Plant) -> bool:
     """An import may rewrite any part of the past, and samples do not say when they were stored."""
     mark = Watermark.objects.filter(topic="imports").first()
     newer = AuditEntry.objects.filter(action__startswith="import", id__gt=mark.seen[1] if mark else 0)
+    newer = newer.exclude(subject__regex=HARMLESS_IMPORTS)
     seen = [plant.revision, newer.aggregate(last=Max("id"))["last"] or (mark.seen[1] if mark else 0)]
     return (mark is None or mark.seen != seen) and has_changed("imports", seen)
 
@@ -145,6 +148,14 @@ def _lag() -> timedelta:
 def _switch_times(section_ids: Sequence[int]) -> dict[int, datetime]:
     owners = dict(Property.objects.filter(name="bypassed", equipment__in=section_ids).values_list("id", "equipment"))
     return {owners[pk]: time for pk, (time, _) in latest_samples(owners).items()}
+
+
+def _fold_afresh(plant: Plant, sections: Sequence[Section]) -> None:
+    """One circuit at a time. Years of every circuit's current would take gigabytes, and leave the transaction idle
+    for so long that the database ends it.
+    """
+    for circuit_id in dict.fromkeys(section.rectifier_id for section in sections):
+        _fold(plant, [section for section in sections if section.rectifier_id == circuit_id], {})
 
 
 def _fold(plant: Plant, sections: Sequence[Section], resumed: dict[int, FoldedState]) -> None:

@@ -11,6 +11,7 @@ from mes.plant.models import Plant, the_plant
 from mes.work.choices import RequestStatus
 from mes.work.maintenance import move_maintenance, plan_maintenance
 from scheduling.copper import copper_kg
+from scheduling.imports import SCHEDULE, SCHEDULE_GRID, SECTION_STATE
 from scheduling.models import Correction, Crop, FoldedState
 from scheduling.planning.availability import add_reduction
 from scheduling.planning.watch import advance_schedule
@@ -180,6 +181,33 @@ def test_an_import_of_old_signals_repairs_the_state(floor):
     signal("circuit-1", "current_ka", (-80, 0), (-60, 34))
     audit("ann", "import", "signals")
     assert state(1).standing.growth_hours == approx(80)
+
+
+@pytest.mark.parametrize("kind", [SCHEDULE, SCHEDULE_GRID, SECTION_STATE], ids=lambda kind: kind.name)
+def test_an_import_that_leaves_the_past_alone_folds_nothing_again(floor, kind):
+    floor(opening_states=[opening(1, 100)])
+    advance_schedule()
+    audit("ann", "import", f"{kind.name}: week.csv")
+    assert not refresh(the_plant())
+
+
+def test_a_rebuild_reads_one_circuit_at_a_time(floor, monkeypatch):
+    circuits = {"east": [1, 4, 6], "west": [2, 8, 12, 24]}
+    floor(
+        circuits=[{"name": name} for name in circuits],
+        sections=[{"numbers": numbers, "cells": 16, "circuit": name} for name, numbers in circuits.items()],
+        opening_states=[opening(1, 100), opening(2, 100)],
+    )
+    signal("west", "current_ka", (-200, 17))
+    read, signals = [], refreshing.Signals
+
+    def noting(sections, *span):
+        read.append([each.number for each in sections])
+        return signals(sections, *span)
+
+    monkeypatch.setattr(refreshing, "Signals", noting)
+    assert (rebuild(), read) == (7, list(circuits.values()))
+    assert [each.standing.growth_hours for each in section_states([1, 2])] == approx([100, 50])
 
 
 def test_a_crop_that_later_evidence_undoes_is_withdrawn_not_deleted(floor):
