@@ -46,7 +46,7 @@ class ReductionViewSet(mixins.DestroyModelMixin, viewsets.ReadOnlyModelViewSet[R
         availability.remove_reduction(instance, author_of(self.request))
 
 
-class FailureSerializer(serializers.ModelSerializer[Failure]):
+class BreakdownSerializer(serializers.ModelSerializer[Failure]):
     equipment = NameField(Equipment.objects.all())
     expected_end = TimeField(default=None, allow_null=True)
 
@@ -57,21 +57,21 @@ class FailureSerializer(serializers.ModelSerializer[Failure]):
         validators: list[object] = []
 
 
-class FailureFilter(filters.FilterSet):  # type: ignore[misc]
+class BreakdownFilter(filters.FilterSet):  # type: ignore[misc]
     equipment = filters.CharFilter("equipment__name")
     open = filters.BooleanFilter("end", lookup_expr="isnull")
 
 
-class FailureViewSet(viewsets.ReadOnlyModelViewSet[Failure]):
+class BreakdownViewSet(viewsets.ReadOnlyModelViewSet[Failure]):
     queryset = Failure.objects.select_related("equipment")
-    serializer_class = FailureSerializer
-    filterset_class = FailureFilter
+    serializer_class = BreakdownSerializer
+    filterset_class = BreakdownFilter
     write_role = Role.PLANNER
 
     def create(self, request: Request) -> Response:
         """Declare a crane or machine broken down, or change when it is expected back."""
-        failure = availability.declare_failed(author=author_of(request), **validated(FailureSerializer, request))
-        return Response(FailureSerializer(failure).data, status.HTTP_201_CREATED)
+        failure = availability.declare_failed(author=author_of(request), **validated(BreakdownSerializer, request))
+        return Response(BreakdownSerializer(failure).data, status.HTTP_201_CREATED)
 
     @extend_schema(request=None)
     @action(detail=True, methods=["post"])
@@ -80,4 +80,4 @@ class FailureViewSet(viewsets.ReadOnlyModelViewSet[Failure]):
         failure = self.get_object()
         if failure.end is None:
             availability.declare_mended(failure.equipment, author_of(request))
-        return Response(FailureSerializer(self.get_object()).data)
+        return Response(BreakdownSerializer(self.get_object()).data)

@@ -17,7 +17,7 @@ from mes.errors import Conflict
 from scheduling.api.fields import BoundedList, TimeField, number_field
 from scheduling.api.state import BySection
 from scheduling.choices import HarvestStatus, PlanKind, PlanStatus
-from scheduling.models import Pin, Plan, PlannedHarvest, published_plan
+from scheduling.models import PULL_HELP, Pin, Plan, PlannedHarvest, published_plan
 from scheduling.planning import outside, pins, runs
 from scheduling.planning.comparing import compare_plans
 from scheduling.planning.publishing import publish_plan
@@ -68,7 +68,7 @@ class SupposedReductionSerializer(serializers.Serializer[None]):
 
 class SupposedPinSerializer(serializers.Serializer[None]):
     section = number_field()
-    pull = number_field(default=0)
+    pull = number_field(default=0, help_text=PULL_HELP)
     start = TimeField()
 
 
@@ -102,7 +102,7 @@ class PlanTotalsSerializer(serializers.Serializer[Any]):
 
 class PlanDifferenceSerializer(serializers.Serializer[Any]):
     section = serializers.IntegerField()
-    pull = serializers.IntegerField()
+    pull = serializers.IntegerField(help_text=PULL_HELP)
     before = PlannedHarvestSerializer(allow_null=True)
     after = PlannedHarvestSerializer(allow_null=True)
     moved_hours = serializers.FloatField(allow_null=True)

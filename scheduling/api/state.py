@@ -5,7 +5,7 @@ from typing import Any
 from django.http import Http404
 from django_filters import rest_framework as filters
 from drf_spectacular.utils import extend_schema
-from rest_framework import serializers, status, viewsets
+from rest_framework import mixins, serializers, status, viewsets
 from rest_framework.decorators import action
 from rest_framework.pagination import PageNumberPagination
 from rest_framework.request import Request
@@ -14,10 +14,11 @@ from rest_framework.response import Response
 from mes.access.models import Role
 from mes.api import Pagination, author_of, validated
 from mes.errors import Refused
+from mes.historian.models import Sample
 from mes.plant.models import Section
 from scheduling.api.fields import BoundedList, TimeField, number_field
 from scheduling.choices import Doubt, Source
-from scheduling.models import Correction, Crop, Outage
+from scheduling.models import PULL_HELP, Correction, Crop, Outage
 from scheduling.state import outages
 from scheduling.state.corrections import MAX_ENTRIES, Entry, correct_sections
 from scheduling.state.sections import section_states
@@ -31,7 +32,7 @@ class BasisSerializer(serializers.Serializer[Any]):
 class HoldingSerializer(serializers.Serializer[Any]):
     """Null is unknown. Growth is per cell, and mass is for all of `cells`."""
 
-    pull = serializers.IntegerField()
+    pull = serializers.IntegerField(help_text=PULL_HELP)
     cells = serializers.ListField(child=serializers.IntegerField())
     crop = serializers.IntegerField(allow_null=True)
     crop_started = serializers.DateTimeField(allow_null=True)
@@ -77,8 +78,8 @@ class StateQuerySerializer(serializers.Serializer[None]):
     contradictions = serializers.BooleanField(allow_null=True, default=None, help_text="Whether it has any.")
 
 
-class StatePagination(PageNumberPagination):
-    """States are no rows, so they have no cursor. A client follows `next` and gives `page_size` as everywhere."""
+class NumberedPages(PageNumberPagination):
+    """For what has no id to be a cursor. A client follows `next` and gives `page_size` as everywhere."""
 
     page_size, max_page_size = Pagination.page_size, Pagination.max_page_size
     page_size_query_param = Pagination.page_size_query_param
@@ -86,7 +87,7 @@ class StatePagination(PageNumberPagination):
 
 class SectionStateViewSet(viewsets.GenericViewSet[Any]):
     serializer_class = SectionStateSerializer
-    pagination_class = StatePagination
+    pagination_class = NumberedPages
     filter_backends = []
     queryset = Section.objects.none()
     lookup_field = "number"
@@ -114,7 +115,7 @@ class EntrySerializer(serializers.Serializer[Any]):
     anode_used_hours = serializers.FloatField(default=None, allow_null=True)
     last_anode_task = number_field(default=None, allow_null=True)
     cells = BoundedList(child=number_field(), max_length=99, default=list, help_text="Empty means all.")
-    pull = number_field(default=0)
+    pull = number_field(default=0, help_text="One third of an electrowinning section; 0 for all.")
 
 
 class NewCorrectionsSerializer(serializers.Serializer[None]):
@@ -187,6 +188,31 @@ class CropViewSet(viewsets.ReadOnlyModelViewSet[Crop]):
     queryset = Crop.objects.select_related("section")
     serializer_class = CropSerializer
     filterset_class = CropFilter
+
+
+class BypassChangeSerializer(serializers.Serializer[Sample]):
+    time = serializers.DateTimeField()
+    section = serializers.IntegerField(source="property.equipment.section.number")
+    bypassed = serializers.BooleanField(source="value", allow_null=True, help_text="Null is unknown.")
+
+
+class BypassHistoryFilter(filters.FilterSet):  # type: ignore[misc]
+    section = filters.NumberFilter("property__equipment__section__number")
+    since = filters.IsoDateTimeFilter("time", lookup_expr="gte")
+    until = filters.IsoDateTimeFilter("time", lookup_expr="lt")
+
+
+class BypassHistoryViewSet(mixins.ListModelMixin, viewsets.GenericViewSet[Sample]):
+    """The bypass switches, oldest first. Each state holds until the section's next."""
+
+    queryset = (
+        Sample.objects.filter(property__name="bypassed", property__equipment__section__isnull=False)
+        .select_related("property__equipment__section")
+        .order_by("time", "property")
+    )
+    serializer_class = BypassChangeSerializer
+    filterset_class = BypassHistoryFilter
+    pagination_class = NumberedPages
 
 
 class OutageSerializer(serializers.ModelSerializer[Outage]):

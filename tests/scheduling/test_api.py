@@ -1,13 +1,13 @@
 import pytest
 
 from scheduling.models import Plan
-from tests.scheduling.floor import at, opening, solved, visit
+from tests.scheduling.floor import at, opening, signal, solved, visit
 
 pytestmark = pytest.mark.usefixtures("quick_solver")
 SPAN = {"start": at(10), "end": at(20)}
 WRITES = [
-    *("corrections/", "outages/", "outages/1/loading/", "outages/1/return/", "reductions/", "failures/"),
-    *("failures/1/mend/", "plans/", "plans/what-if/", "plans/outside/", "plans/1/publish/", "plans/1/cancel/"),
+    *("corrections/", "outages/", "outages/1/loading/", "outages/1/return/", "reductions/", "breakdowns/"),
+    *("breakdowns/1/mend/", "plans/", "plans/what-if/", "plans/outside/", "plans/1/publish/", "plans/1/cancel/"),
     "planned-harvests/1/pin/",
 ]
 
@@ -53,13 +53,22 @@ def test_state_is_read_filtered_and_corrected(call):
     call("get", "section-states/3/", expect=404)
 
 
-def test_outages_failures_and_reductions_are_declared_and_ended(call):
+def test_a_sections_switch_history_is_read_in_order_with_unknown_as_null(call):
+    signal("section-1", "bypassed", (-9, 0), (-5, 1), (-3, None), (-2, 0))
+    signal("section-2", "bypassed", (-4, 1))
+    signal("circuit-1", "current_ka", (-4, 34))
+    first = call("get", "bypass-history/", {"section": 1, "since": at(-5), "page_size": 2})
+    assert ([each["bypassed"] for each in first["results"]], bool(first["next"])) == ([True, None], True)
+    assert [each["section"] for each in call("get", "bypass-history/", {"until": at(-3)})["results"]] == [1, 1, 2]
+
+
+def test_outages_breakdowns_and_reductions_are_declared_and_ended(call):
     outage = call("post", "outages/", {"section": 1, "reason": "Relining"}, 201)["id"]
     assert call("post", f"outages/{outage}/loading/", SPAN)["loading"]
     assert call("post", f"outages/{outage}/return/", {})["end"]
     call("post", f"outages/{outage}/return/", {}, 409)
-    failure = call("post", "failures/", {"equipment": "crane-1", "reason": "Hoist"}, 201)
-    assert (failure["equipment"], bool(call("post", f"failures/{failure['id']}/mend/")["end"])) == ("crane-1", True)
+    failure = call("post", "breakdowns/", {"equipment": "crane-1", "reason": "Hoist"}, 201)
+    assert (failure["equipment"], bool(call("post", f"breakdowns/{failure['id']}/mend/")["end"])) == ("crane-1", True)
     reduction = call("post", "reductions/", SPAN | {"percent": 0}, 201)
     assert reduction["circuit"] is None
     call("delete", f"reductions/{reduction['id']}/", expect=204)
@@ -92,7 +101,7 @@ def test_bad_input_gets_400(call):
         ("reductions/", {"start": "0001-01-01T00:00Z", "end": "9999-12-31T23:59Z", "percent": 5}),
         ("reductions/", SPAN | {"percent": 100}),
         ("reductions/", SPAN | {"percent": 5, "circuit": "a\0b"}),
-        ("failures/", {"equipment": "section-1", "reason": "x"}),
+        ("breakdowns/", {"equipment": "section-1", "reason": "x"}),
         ("plans/", {"seconds": "nan"}),
         ("plans/what-if/", {"pins": [{"section": 99, "start": at(5)}]}),
         ("plans/outside/", {"harvests": [{"section": 1, "start": "2199-01-01T00:00Z"}]}),
