@@ -172,6 +172,7 @@ SPECTACULAR_SETTINGS = {
     "ENUM_NAME_OVERRIDES": {
         "RequestStatus": "mes.work.choices.RequestStatus",
         "ProgramStatus": "cranes.choices.ProgramStatus",
+        "LinkState": "opcbridge.models.LinkState",
     },
 }
 
