@@ -27,6 +27,8 @@ WESTERN = "cp1252"
 NOT_LATIN = ["cp1251", "cp1253"]
 ALPHABETS = [WESTERN, "cp1250", "cp1254", "cp1257", *NOT_LATIN]
 EAST_ASIAN = ["cp932", "gb18030", "cp949"]
+# What the letters of Polish, Czech, Turkish and Lithuanian turn into in the Western code page.
+NOT_WESTERN = re.compile("[ðÐþÞýÝŸ¹¥¯]|[³£¿œŒì][a-z]|[øè][áí]")
 SEPARATOR_LINE = re.compile(r'"?sep=(.)"?\W*', re.IGNORECASE)
 END_OF_FILE = "\x04end of file"
 
@@ -119,27 +121,25 @@ def _code_page(sample: bytes, findings: Findings) -> str:
     western = next((match for match in matches if WESTERN in match.could_be_from_charset), None)
     # A few accented letters fit many code pages equally well.
     encoding = best.encoding if best and (western is None or western.chaos > best.chaos + 0.05) else WESTERN
-    if encoding in EAST_ASIAN or (best and _looks_garbled(sample, encoding)):
-        # These share their bytes, and only a reader of the language can tell sense from nonsense.
-        fitting = [match.encoding for match in matches]
-        choices = {each: f"{each}: {_first_word(sample, each)}" for each in fitting}
+    if best and _in_doubt(sample, encoding):
+        # Code pages share their bytes, and only a reader of the language can tell sense from nonsense.
+        choices = {match.encoding: f"{match.encoding}: {_first_words(sample, match.encoding)}" for match in matches}
         raise Question(_("The file is not UTF-8. In which encoding does its text look right?"), "encoding", choices)
-    word = _first_word(sample, encoding)
     findings.note(
         _("The file is not UTF-8, and was read as %(encoding)s. If %(word)s looks wrong, set the encoding.")
-        % {"encoding": encoding, "word": word}
+        % {"encoding": encoding, "word": _first_words(sample, encoding)}
     )
     return encoding
 
 
-def _looks_garbled(sample: bytes, encoding: str) -> bool:
+def _in_doubt(sample: bytes, encoding: str) -> bool:
     """No Latin word has five accents in a row, and no Greek or Cyrillic one changes case at random."""
     runs = [run.decode(encoding, errors="replace") for run in re.findall(rb"[\x80-\xff]{5,}", sample)]
     if encoding in NOT_LATIN:
         return not all(run.islower() or run.isupper() or run.istitle() for run in runs)
-    return bool(runs)
+    return encoding != WESTERN or bool(runs or NOT_WESTERN.search(sample.decode(WESTERN, errors="replace")))
 
 
-def _first_word(sample: bytes, encoding: str) -> str:
+def _first_words(sample: bytes, encoding: str) -> str:
     words = re.split(r"[ \t\n,;|]", sample.decode(encoding, errors="replace"))
-    return quoted(next((word for word in words if not word.isascii()), ""))
+    return quoted(" ".join([word for word in dict.fromkeys(words) if not word.isascii()][:3]))

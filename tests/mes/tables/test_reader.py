@@ -68,11 +68,22 @@ def test_a_code_page_is_named_in_a_note_and_can_be_set(read):
     assert read("time,name\n2026-03-28,dźwig".encode("cp1250"), encoding="cp1250")[0]["name"] == "dźwig"
 
 
-@pytest.mark.parametrize("text", ["更换钢丝绳", "电解槽大修"], ids=["like Greek", "like Latin"])
-def test_text_that_the_likeliest_code_page_would_garble_is_a_question(read, text):
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        *(("更换钢丝绳", "gb18030"), ("电解槽大修", "gb18030"), ("Кран", "cp1251")),
+        *(("Przegląd", "cp1250"), ("Výměna jeřábu", "cp1250"), ("Vinç bakımı", "cp1254")),
+    ],
+)
+def test_text_that_the_likeliest_code_page_would_garble_is_a_question(read, text, encoding):
     with pytest.raises(Question) as asked:
-        read(f"time,name\n2026-03-28,{text}".encode("gbk"))
-    assert text in asked.value.choices["gb18030"]
+        read(f"time,name\n2026-03-28,{text}".encode(encoding))
+    assert text in asked.value.choices[encoding]
+
+
+@pytest.mark.parametrize("text", ["Manutenção", "Mantención grúa", "Contrôle à 5 °C", "Søren på værksted"])
+def test_western_text_needs_no_question(read, text):
+    assert read(f"time,name\n2026-03-28,{text}".encode("cp1252"))[0]["name"] == text
 
 
 @pytest.mark.parametrize(
