@@ -12,23 +12,21 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from mes.errors import Refused
+from mes.plant.translation import gettext as _
 
 Schema = TypeVar("Schema", bound=BaseModel)
 
 MAX_PROBLEMS_SHOWN = 20
-MISSING_KEY_HINTS = {
-    "security": 'set it to "sign-and-encrypt", "sign" or, knowingly, "none"',
-    "timezone": 'add the plant\'s zone, such as "Europe/Helsinki"',
-}
 
 
 def parse_toml(content: bytes, file_name: str, max_bytes: int) -> dict[str, Any]:
     if len(content) > max_bytes:
-        raise Refused(f"{file_name} is larger than {max_bytes:,} bytes, the limit for such a file.")
+        message = _("%(file)s is larger than %(limit)s bytes, the limit for such a file.")
+        raise Refused(message % {"file": file_name, "limit": f"{max_bytes:,}"})
     try:
         return tomllib.loads(_decode(content, file_name).replace("\r\n", "\n").replace("\r", "\n"))
     except (ValueError, RecursionError) as error:
-        raise Refused(f"{file_name} is not valid TOML: {error}.") from error
+        raise Refused(_("%(file)s is not valid TOML: %(cause)s.") % {"file": file_name, "cause": error}) from error
 
 
 def validate(schema: type[Schema], document: dict[str, Any], file_name: str) -> Schema:
@@ -47,8 +45,8 @@ def refuse_problems(file_name: str, problems: Iterable[str]) -> None:
 def _refusal(file_name: str, problems: Iterable[str]) -> Refused:
     lines = list(dict.fromkeys(islice(problems, MAX_PROBLEMS_SHOWN + 1)))
     if len(lines) > MAX_PROBLEMS_SHOWN:
-        lines[-1] = "… and more"
-    return Refused("\n  ".join([f"{file_name} cannot be used:", *lines]))
+        lines[-1] = _("… and more")
+    return Refused("\n  ".join([_("%(file)s cannot be used:") % {"file": file_name}, *lines]))
 
 
 def _decode(content: bytes, file_name: str) -> str:
@@ -63,29 +61,36 @@ def _decode(content: bytes, file_name: str) -> str:
         return content.decode(encoding)
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
-        raise Refused(f"{file_name}, line {line}: a character is not UTF-8. Save the file as UTF-8.") from error
+        message = _("%(file)s, line %(line)d: a character is not UTF-8. Save the file as UTF-8.")
+        raise Refused(message % {"file": file_name, "line": line}) from error
 
 
 def _describe(detail: ErrorDetails, schema: type[BaseModel]) -> str:
-    location, kind = detail["loc"], detail["type"]
-    if not location:
-        return "It should be a table of keys and values."
-    key, last = _key(location), str(location[-1])
+    if not detail["loc"]:
+        return _("It should be a table of keys and values.")
+    return f"{_key(detail['loc'])}: {_fault(detail, schema)}"
+
+
+def _fault(detail: ErrorDetails, schema: type[BaseModel]) -> str:
+    kind, found, last = detail["type"], detail["input"], str(detail["loc"][-1])
     if kind == "missing":
-        return f"{key}: is missing; {MISSING_KEY_HINTS.get(last, 'add it')}."
+        return {
+            "security": _('is missing; set it to "sign-and-encrypt", "sign" or, knowingly, "none".'),
+            "timezone": _('is missing; add the plant\'s zone, such as "Europe/Helsinki".'),
+        }.get(last, _("is missing; add it."))
     if kind == "extra_forbidden":
-        return f"{key}: is not a known key; {_mend_for_unknown_key(location, schema)}."
+        return _("is not a known key; %(mend)s.") % {"mend": _mend_for_unknown_key(detail["loc"], schema)}
     if kind == "string_pattern_mismatch":
-        return (
-            f"{key}: must be one line of plain text, and not empty; a name holds only letters, digits, spaces and . _ -"
-        )
+        if detail["ctx"]["pattern"].startswith(r"^\w"):
+            return _("must begin with a letter or digit, and hold only letters, digits, spaces and . _ -")
+        return _("must be one line of plain text, and not empty.")
     if kind == "model_type":
-        return f"{key}: should be a table of keys and values."
-    if kind == "list_type" and isinstance(detail["input"], dict):
-        return f"{key}: should be a list; head each entry with [[{last}]], in double brackets."
-    found = detail["input"]
-    shown = "" if isinstance(found, dict | list) else f", not {found!r:.60}"
-    return f"{key}: {detail['msg'].removeprefix('Input ')}{shown}."
+        return _("should be a table of keys and values.")
+    if kind == "list_type" and isinstance(found, dict):
+        return _("should be a list; head each entry with [[%(key)s]], in double brackets.") % {"key": last}
+    # Pydantic words this rule, and only in English.
+    rule = detail["msg"].removeprefix("Input ")
+    return f"{rule}." if isinstance(found, dict | list) else f"{rule}, not {found!r:.60}."
 
 
 def _key(location: Sequence[int | str]) -> str:
@@ -95,13 +100,13 @@ def _key(location: Sequence[int | str]) -> str:
 
 def _mend_for_unknown_key(location: Sequence[int | str], table: type[BaseModel]) -> str:
     if location[-1] == "password":
-        return "keep the password out of this file, and name its place with password_env or password_file"
+        return _("keep the password out of this file, and name its place with password_env or password_file")
     for part in location[:-1]:
         if part in table.model_fields:
             table = _table_in(table.model_fields[str(part)].annotation) or table
     if close := difflib.get_close_matches(str(location[-1]).lower(), table.model_fields, n=1):
-        return f"did you mean {close[0]}"
-    return f"remove it, or use one of {', '.join(table.model_fields)}"
+        return _("did you mean %(key)s") % {"key": close[0]}
+    return _("remove it, or use one of %(keys)s") % {"keys": ", ".join(table.model_fields)}
 
 
 def _table_in(annotation: Any) -> type[BaseModel] | None:

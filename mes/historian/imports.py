@@ -61,20 +61,22 @@ def _machine_state(table: Table, cell: object) -> float:
     raise Refused(_("%(cell)s is no state. %(help)s") % {"cell": quoted(cell), "help": STATE.help})
 
 
-TIME = Column("time", _("When the value began to hold."), Table.time, ("timestamp", "date time", "date"))
-SECTION = Column("section", _("The section's number."), Table.text, ("section number", "section no"), series=True)
+TIME = Column("time", _("Give the time from which the value holds."), Table.time, ("timestamp", "date time", "date"))
+SECTION = Column("section", _("Give the section's number."), Table.text, ("section number", "section no"), series=True)
 BYPASSED = Column("bypassed", _("Give 1 for bypassed, 0 for not, or unknown."), _or_unknown(Table.flag), ("bypass",))
-CIRCUIT = Column("circuit", _("The circuit's name."), Table.text, ("rectifier",), series=True)
+CIRCUIT = Column("circuit", _("Give the circuit's name."), Table.text, ("rectifier",), series=True)
 CURRENT = Column("current_ka", _("Give the current in kA, or unknown."), _or_unknown(_current), ("current", "ka"))
-MACHINE = Column("machine", _("The machine's name."), Table.text, ("equipment",), series=True)
+MACHINE = Column("machine", _("Give the machine's name."), Table.text, ("equipment",), series=True)
 STATE = Column(
     "state",
     _("Give 0 or not operating, 1 or producing, 2 or failed, 3 or starved, 4 or blocked, or unknown."),
     _or_unknown(_machine_state),
 )
-FAULT = Column("fault", _("The fault code, 0 for none."), _or_unknown(Table.whole), ("fault code",), required=False)
-EQUIPMENT = Column("equipment", _("The equipment's name, or a section's number."), Table.text, series=True)
-PROPERTY = Column("property", _("The name of one of its signals."), Table.text, ("signal",), series=True)
+FAULT = Column(
+    "fault", _("Give the fault code, 0 for none."), _or_unknown(Table.whole), ("fault code",), required=False
+)
+EQUIPMENT = Column("equipment", _("Give the equipment's name, or a section's number."), Table.text, series=True)
+PROPERTY = Column("property", _("Give the name of one of its signals."), Table.text, ("signal",), series=True)
 VALUE = Column("value", _("Give a number, or unknown."), lambda table, cell: cell)
 VALUE_READERS: dict[str, Callable[[Table, Any], float]] = {
     DataType.BOOLEAN: _or_unknown(Table.flag),

@@ -188,7 +188,8 @@ class _Import:
         for index, spec in enumerate(self.file.opening_states, 1):
             started = spec.crop_started if spec.crop_started.tzinfo else spec.crop_started.replace(tzinfo=plant.zone)
             if started.year < 1990 or started > now:
-                raise Refused(f"opening_states[{index}].crop_started: give the past time at which the crop began.")
+                mend = _("give the past time at which the crop began.")
+                raise Refused(f"opening_states[{index}].crop_started: {mend}")
             section = self.equipment[f"section-{spec.section}"]
             values = spec.model_dump() | {"section": section, "crop_started": started}
             latest = OpeningState.objects.filter(section=section).order_by("-id").values("id")[:1]
@@ -238,7 +239,7 @@ class _Import:
 
     def _save(self, model: type[AnyEquipment], name: str, level: Level, parent: str, **values: Any) -> AnyEquipment:
         if not model._default_manager.filter(name=name).exists() and Equipment.objects.filter(name=name).exists():
-            raise Refused(f"name: {name!r} has history as another kind of equipment; choose a new name.")
+            raise Refused(_("%(name)r has history as another kind of equipment; choose a new name.") % {"name": name})
         values |= {"level": level, "parent": self.equipment.get(parent), "retired": False}
         saved = self.equipment[name] = model._default_manager.update_or_create(name=name, defaults=values)[0]
         return cast(AnyEquipment, saved)

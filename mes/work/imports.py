@@ -34,16 +34,21 @@ def checked_description(text: str) -> str:
 
 EQUIPMENT = Column(
     "equipment",
-    _("The equipment's name, or a section's number."),
+    _("Give the equipment's name, or a section's number."),
     Table.text,
     ("resource", "machine", "crane", "section"),
 )
 DETAILS = [
-    Column("start", _("When the equipment closes."), Table.time, ("start time", "start date", "from", "begin")),
-    Column("end", _("When it opens again."), Table.time, ("end time", "end date", "to", "until", "finish")),
+    Column("start", _("Give the time at which it closes."), Table.time, ("start time", "start date", "from", "begin")),
+    Column(
+        "end",
+        _("Give the time at which it opens again."),
+        Table.time,
+        ("end time", "end date", "to", "until", "finish"),
+    ),
     Column(
         "description",
-        _("What is to be done."),
+        _("Say what is to be done."),
         lambda table, cell: checked_description(table.text(cell)),
         ("reason", "work", "note", "comment"),
         required=False,

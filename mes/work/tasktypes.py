@@ -1,5 +1,7 @@
 """The crane's task types, and what each one moves."""
 
+from mes.plant.translation import gettext, gettext_noop
+
 NO_LOAD = 0
 FIRST_PULL = 1
 ALL_CATHODES = 9
@@ -7,21 +9,21 @@ EVERYTHING = 16
 EVERYTHING_AS_SOME_PLCS_REPORT_IT = 19
 
 TASK_NAMES = {
-    0: "No load",
-    1: "First cathode pull",
-    2: "Second cathode pull",
-    3: "Third cathode pull",
-    4: "First anode pull",
-    5: "Second anode pull",
-    6: "Third anode pull",
-    9: "All cathodes",
-    10: "Anodes and cathodes, leave the first anode",
-    11: "Anodes and cathodes, leave the last anode",
-    12: "Anodes and cathodes, leave both end anodes",
-    13: "Anodes only, leave the first",
-    14: "Anodes only, leave the last",
-    15: "Anodes only, leave both end anodes",
-    16: "Everything",
+    0: gettext_noop("No load"),
+    1: gettext_noop("First cathode pull"),
+    2: gettext_noop("Second cathode pull"),
+    3: gettext_noop("Third cathode pull"),
+    4: gettext_noop("First anode pull"),
+    5: gettext_noop("Second anode pull"),
+    6: gettext_noop("Third anode pull"),
+    9: gettext_noop("All cathodes"),
+    10: gettext_noop("Anodes and cathodes, leave the first anode"),
+    11: gettext_noop("Anodes and cathodes, leave the last anode"),
+    12: gettext_noop("Anodes and cathodes, leave both end anodes"),
+    13: gettext_noop("Anodes only, leave the first"),
+    14: gettext_noop("Anodes only, leave the last"),
+    15: gettext_noop("Anodes only, leave both end anodes"),
+    16: gettext_noop("Everything"),
 }
 TASKS_BY_PROCESS = {
     "electrowinning": frozenset({0, 1, 2, 3, 4, 5, 6}),
@@ -36,4 +38,6 @@ def normal_task(code: int) -> int:
 
 
 def task_name(code: int) -> str:
-    return TASK_NAMES.get(normal_task(code), f"Unknown task {code}")
+    if name := TASK_NAMES.get(normal_task(code)):
+        return gettext(name)
+    return gettext("Unknown task %(code)s") % {"code": code}

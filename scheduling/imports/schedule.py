@@ -81,7 +81,7 @@ def _mark(table: Table, cell: object, heading: datetime) -> tuple[datetime, int]
 
 START = Column(
     "start",
-    _("When the harvest begins; a day alone means 06:00."),
+    _("Give the time at which the harvest begins; a day alone means 06:00."),
     _start,
     ("start time", "planned start", "time", "date", "day", "harvest date"),
 )
@@ -92,7 +92,7 @@ TASK = Column(
     ("task type",),
     required=False,
 )
-CRANE = Column("crane", _("The crane's name; else any that can do it."), Table.text, required=False)
+CRANE = Column("crane", _("Give the crane's name; else any that can do it."), Table.text, required=False)
 DAYS = Column(
     "(a day)",
     _(
@@ -109,7 +109,7 @@ def _load(job: Job) -> None:
     table = job.table([section, replace(START, required=False), TASK, crane])
     harvests = _from_list(table) if "start" in table.places else _from_grid(table, section, crane)
     listed: dict[OutsideHarvest, _Listed] = {}
-    for each in islice(harvests, MAX_ROWS + 1):
+    for each in islice(harvests, MAX_ROWS):
         listed.setdefault(each.harvest, each)
     if next(harvests, None):
         raise Refused(_("The schedule has more harvests than the limit of %(limit)s.") % {"limit": f"{MAX_ROWS:,}"})

@@ -33,25 +33,31 @@ def _cells(table: Table, cell: object) -> list[int]:
     return sorted({number for first, last in ends for number in range(first, last + 1)})
 
 
-SECTION = Column("section", _("The section's number."), Table.text, ("section number", "section no"))
+SECTION = Column("section", _("Give the section's number."), Table.text, ("section number", "section no"))
 FIGURES = [
-    Column("crop", _("Which crop of the anode cycle it holds, from 1."), Table.whole, ("crop number",), required=False),
+    Column("crop", _("Give its crop in the anode cycle, from 1."), Table.whole, ("crop number",), required=False),
     Column(
         "crop_started",
-        _("When that crop went in."),
+        _("Give the time at which that crop went in."),
         Table.time,
         ("crop start", "started", "start", "last harvest"),
         required=False,
     ),
     Column(
-        "anode_used_hours", _("The anodes' hours before this crop."), Table.number, ("anode hours",), required=False
+        "anode_used_hours",
+        _("Give the anodes' hours before this crop."),
+        Table.number,
+        ("anode hours",),
+        required=False,
     ),
-    Column("last_anode_task", _("The last anode change: task 10, 11, 12 or 16."), Table.whole, required=False),
+    Column("last_anode_task", _("Give the last anode change: task 10, 11, 12 or 16."), Table.whole, required=False),
 ]
 # Not `cells`: in a planner's own sheet, that is how many the section has.
 SCOPE = [
-    Column("only_cells", _("The cells that the row is about, such as 1-8, 12; else all."), _cells, required=False),
-    Column("pull", _("In electrowinning, the third that the row is about; else all."), Table.whole, required=False),
+    Column("only_cells", _("Give the cells that the row is about, such as 1-8, 12; else all."), _cells, required=False),
+    Column(
+        "pull", _("In electrowinning, give the third that the row is about; else all."), Table.whole, required=False
+    ),
 ]
 
 

@@ -7,6 +7,7 @@ from urllib.parse import urlsplit
 from zoneinfo import available_timezones
 
 from mes.plant.plantfile.schema import EquipmentSpec, OpcSpec, PlantFile, TagSpec, section_tag
+from mes.plant.translation import gettext as _
 from mes.work.tasktypes import TASK_NAMES
 
 MAX_SECTIONS = 1000
@@ -24,13 +25,13 @@ BUILT_IN_PROPERTIES = frozenset(
     | {"cells", "nominal_current_ka", "plates_per_hour", "slots", "service_distance_km", "service_lifts"}
 )
 
-Problems = Iterator[str]
+# Each is a key, and what is wrong there with its mend.
+Problems = Iterator[tuple[str, str]]
 
 
 def find_problems(plant: PlantFile) -> Problems:
-    """Yield each problem as "key: what is wrong; the mend"."""
-    if plant.plant.timezone not in available_timezones():
-        yield f'plant.timezone: {plant.plant.timezone!r} is unknown; use an IANA name, such as "America/Santiago".'
+    if (zone := plant.plant.timezone) not in available_timezones():
+        yield "plant.timezone", _('%(name)r is unknown; use an IANA name, such as "America/Santiago".') % {"name": zone}
     yield from _names(plant)
     yield from _schemes(plant)
     yield from _calendars(plant)
@@ -47,7 +48,10 @@ def _names(plant: PlantFile) -> Problems:
     for table in ("circuits", "machines", "cranes", "sources"):
         for index, entry in enumerate(getattr(plant, table), 1):
             if entry.name in seen or GENERATED_NAME.fullmatch(entry.name):
-                yield f"{table}[{index}].name: {entry.name!r} is taken; give it a name of its own."
+                yield (
+                    f"{table}[{index}].name",
+                    _("%(name)r is taken; give it a name of its own.") % {"name": entry.name},
+                )
             seen.add(entry.name)
 
 
@@ -55,17 +59,18 @@ def _schemes(plant: PlantFile) -> Problems:
     for name, scheme in plant.schemes.items():
         for index, crop in enumerate(scheme.crops, 1):
             if not 1 <= crop.min_hours <= crop.target_hours <= crop.max_hours:
-                yield f"schemes.{name}.crops[{index}]: set the hours so that 1 ≤ min ≤ target ≤ max."
+                yield f"schemes.{name}.crops[{index}]", _("set the hours so that 1 ≤ min ≤ target ≤ max.")
         least_hours = sum(crop.min_hours for crop in scheme.crops)
         if scheme.anode_life_hours < least_hours:
-            yield f"schemes.{name}.anode_life_hours: is under the crops' minimums; raise it to {least_hours:g} or more."
+            mend = _("is under the crops' minimums; raise it to %(hours)g or more.")
+            yield f"schemes.{name}.anode_life_hours", mend % {"hours": least_hours}
 
 
 def _calendars(plant: PlantFile) -> Problems:
     for name, calendar in plant.calendars.items():
         for index, shift in enumerate(calendar.shifts, 1):
             if shift.start.tzinfo or shift.end.tzinfo:
-                yield f"calendars.{name}.shifts[{index}]: shifts are in plant time; remove the offset."
+                yield f"calendars.{name}.shifts[{index}]", _("shifts are in plant time; remove the offset.")
 
 
 def _sections(plant: PlantFile) -> Problems:
@@ -74,7 +79,7 @@ def _sections(plant: PlantFile) -> Problems:
         key = f"sections[{index}]"
         for number in group.numbers:
             if number in seen:
-                yield f"{key}.numbers: section {number} is listed twice; keep one."
+                yield f"{key}.numbers", _("section %(number)d is listed twice; keep one.") % {"number": number}
             seen.add(number)
         yield from _reference(f"{key}.circuit", group.circuit, [each.name for each in plant.circuits], "circuits")
         yield from _reference(f"{key}.scheme", group.scheme, plant.schemes, "schemes")
@@ -82,11 +87,11 @@ def _sections(plant: PlantFile) -> Problems:
         if group.bypass is None:
             continue
         if group.process == "electrowinning":
-            yield f"{key}.bypass: electrowinning sections have no bypass switch; remove it."
+            yield f"{key}.bypass", _("electrowinning sections have no bypass switch; remove it.")
         if len(group.numbers) > 1 and section_tag(group.bypass.tag, 1) == group.bypass.tag:
-            yield f"{key}.bypass.tag: is the same for every section; put {{number}} in it."
+            yield f"{key}.bypass.tag", _("is the same for every section; put {number} in it.")
     if len(seen) > MAX_SECTIONS:
-        yield f"sections: {len(seen)} sections are more than the limit of {MAX_SECTIONS}; split the site."
+        yield "sections", _("there are more than the limit of %(limit)d; split the site.") % {"limit": MAX_SECTIONS}
 
 
 def _circuits_and_machines(plant: PlantFile) -> Problems:
@@ -103,15 +108,18 @@ def _cranes(plant: PlantFile) -> Problems:
     for index, crane in enumerate(plant.cranes, 1):
         key = f"cranes[{index}]"
         for number in sorted(set(crane.sections) - numbers):
-            yield f"{key}.sections: there is no section {number}; add it under [[sections]] or remove it here."
+            mend = _("there is no section %(number)d; add it under [[sections]] or remove it here.")
+            yield f"{key}.sections", mend % {"number": number}
         for name in crane.machines or ():
             yield from _reference(f"{key}.machines", name, [each.name for each in plant.machines], "machines")
         for code in sorted(set(crane.tasks or ()) - set(TASK_NAMES)):
-            yield f"{key}.tasks: {code} is no task type; use {', '.join(map(str, TASK_NAMES))}."
+            mend = _("%(code)d is no task type; use %(known)s.")
+            yield f"{key}.tasks", mend % {"code": code, "known": ", ".join(map(str, TASK_NAMES))}
         for tag in sorted(set(crane.opc.nodes) - set(CRANE_TAG_NAMES)):
-            yield f"{key}.opc.nodes.{tag}: is no crane tag; use one of {', '.join(CRANE_TAG_NAMES)}."
+            mend = _("is no crane tag; use one of %(known)s.")
+            yield f"{key}.opc.nodes.{tag}", mend % {"known": ", ".join(CRANE_TAG_NAMES)}
         if tag_sets[_tag_set(crane.opc)] > 1:
-            yield f"{key}.opc.prefix: another crane has the same tags; give each its own endpoint or prefix."
+            yield f"{key}.opc.prefix", _("another crane has the same tags; give each its own endpoint or prefix.")
         yield from _reference(f"{key}.calendar", crane.calendar, plant.calendars, "calendars")
         yield from _equipment(key, crane, plant)
         yield from _opc(f"{key}.opc", crane.opc)
@@ -127,11 +135,16 @@ def _opening_states(plant: PlantFile) -> Problems:
     for index, state in enumerate(plant.opening_states, 1):
         key = f"opening_states[{index}]"
         if state.section not in schemes:
-            yield f"{key}.section: there is no section {state.section}; add it under [[sections]] or remove this entry."
+            mend = _("there is no section %(number)d; add it under [[sections]] or remove this entry.")
+            yield f"{key}.section", mend % {"number": state.section}
         elif (scheme := schemes[state.section]) and state.crop > len(scheme.crops):
-            yield f"{key}.crop: the section's scheme has {len(scheme.crops)} crops; use 1 to {len(scheme.crops)}."
+            mend = _("the section's scheme has %(count)d crops; use 1 to %(count)d.")
+            yield f"{key}.crop", mend % {"count": len(scheme.crops)}
         if state.section in seen:
-            yield f"{key}.section: section {state.section} has two opening states; keep one."
+            yield (
+                f"{key}.section",
+                _("section %(number)d has two opening states; keep one.") % {"number": state.section},
+            )
         seen.add(state.section)
 
 
@@ -142,38 +155,43 @@ def _equipment(key: str, equipment: EquipmentSpec, plant: PlantFile, **tags: Tag
     for name, spec in equipment.properties.items():
         where = f"{key}.properties.{name}"
         if name in BUILT_IN_PROPERTIES:
-            yield f"{where}: this name is a built-in property's; choose another."
+            yield where, _("this name is a built-in property's; choose another.")
         literal = spec.value is not None and spec.source is None and spec.tag is None
         linked = spec.value is None and spec.source is not None and spec.tag is not None
         if not literal and not linked:
-            yield f"{where}: give it either a value, or a source and a tag."
+            yield where, _("give it either a value, or a source and a tag.")
         yield from _reference(f"{where}.source", spec.source, sources, "sources")
 
 
 def _reference(key: str, name: str | None, known: Collection[str], table: str) -> Problems:
     if name is not None and name not in known:
-        choice = f", or use one of {', '.join(known)}" if known else ""
-        yield f"{key}: {name!r} is not defined; define it under {table}{choice}."
+        if known:
+            mend = _("%(name)r is not defined; define it under %(table)s, or use one of %(known)s.")
+        else:
+            mend = _("%(name)r is not defined; define it under %(table)s.")
+        yield key, mend % {"name": name, "table": table, "known": ", ".join(known)}
 
 
 def _opc(key: str, opc: OpcSpec) -> Problems:
     if "@" in opc.endpoint:
-        yield f"{key}.endpoint: holds a user name; move it to username, and the password to password_env."
+        yield f"{key}.endpoint", _("holds a user name; move it to username, and the password to password_env.")
     elif not _is_endpoint(opc.endpoint):
-        yield f'{key}.endpoint: {opc.endpoint!r} is no OPC UA address; write it as "opc.tcp://host:4840".'
+        mend = _('%(text)r is no OPC UA address; write it as "opc.tcp://host:4840".')
+        yield f"{key}.endpoint", mend % {"text": opc.endpoint}
     for tag, node in opc.nodes.items():
         if not NODE_ID.fullmatch(node):
-            yield f'{key}.nodes.{tag}: {node!r} is no node id; write "s=Name" or "i=123", without a namespace index.'
+            mend = _('%(text)r is no node id; write "s=Name" or "i=123", without a namespace index.')
+            yield f"{key}.nodes.{tag}", mend % {"text": node}
     if opc.security != "none" and not opc.server_certificate:
-        yield f"{key}.server_certificate: is missing; a secure link needs the path of the server's certificate."
+        yield f"{key}.server_certificate", _("is missing; a secure link needs the path of the server's certificate.")
     if bool(opc.username) != bool(opc.password_env or opc.password_file) or (opc.password_env and opc.password_file):
-        yield f"{key}.username: give it together with one of password_env and password_file."
+        yield f"{key}.username", _("give it together with one of password_env and password_file.")
     if bool(opc.user_certificate) != bool(opc.user_key):
-        yield f"{key}.user_certificate: give it together with user_key."
+        yield f"{key}.user_certificate", _("give it together with user_key.")
     if opc.username and opc.user_certificate:
-        yield f"{key}.user_certificate: a session has one identity; remove it or username."
+        yield f"{key}.user_certificate", _("a session has one identity; remove it or username.")
     if opc.security == "none" and (opc.username or opc.user_certificate or opc.server_certificate):
-        yield f'{key}.security: "none" protects no login and checks no certificate; use "sign-and-encrypt".'
+        yield f"{key}.security", _('"none" protects no login and checks no certificate; use "sign-and-encrypt".')
 
 
 def _is_endpoint(endpoint: str) -> bool:

@@ -8,6 +8,7 @@ from cryptography.hazmat.primitives.serialization import Encoding
 
 from mes.errors import Refused
 from mes.plant.plantfile.schema import OpcSpec
+from mes.plant.translation import gettext as _
 
 PATH_KEYS = ("server_certificate", "password_file", "user_certificate", "user_key")
 MAX_CERTIFICATE_BYTES = 100_000
@@ -28,11 +29,11 @@ def pinned_certificate(key: str, spec: OpcSpec, folder: Path) -> bytes:
         with path.open("rb") as file:
             return certificate_as_der(file.read(MAX_CERTIFICATE_BYTES))
     except OSError as error:
-        raise Refused(
-            f"{key}.server_certificate: cannot read {path}: {error.strerror}; export it from the server to there."
-        ) from error
+        mend = _("cannot read %(path)s: %(cause)s; export it from the server to there.")
+        raise Refused(f"{key}.server_certificate: " + mend % {"path": path, "cause": error.strerror}) from error
     except ValueError as error:
-        raise Refused(f"{key}.server_certificate: {path} is no certificate; save it as DER or PEM.") from error
+        mend = _("%(path)s is no certificate; save it as DER or PEM.")
+        raise Refused(f"{key}.server_certificate: " + mend % {"path": path}) from error
 
 
 def certificate_as_der(content: bytes) -> bytes:

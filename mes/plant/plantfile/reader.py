@@ -6,6 +6,7 @@ from typing import Any
 from mes.errors import Refused
 from mes.plant.plantfile.checks import find_problems
 from mes.plant.plantfile.schema import DEFAULT_CIRCUIT, DEFAULT_SCHEME, THREE_CROP, CircuitSpec, PlantFile
+from mes.plant.translation import gettext as _
 from mes.tomlfiles import parse_toml, refuse_problems, validate
 
 MAX_BYTES = 1_000_000
@@ -17,7 +18,7 @@ def read_plant_file(path: Path) -> PlantFile:
         with path.open("rb") as file:
             content = file.read(MAX_BYTES + 1)
     except OSError as error:
-        raise Refused(f"Cannot read {path}: {error.strerror}.") from error
+        raise Refused(_("Cannot read %(path)s: %(cause)s.") % {"path": path, "cause": error.strerror}) from error
     return read_plant(content, path.name)
 
 
@@ -27,7 +28,7 @@ def read_plant(content: bytes, file_name: str) -> PlantFile:
 
 def parse_plant(document: dict[str, Any], file_name: str = "The plant file") -> PlantFile:
     plant = _with_defaults(validate(PlantFile, document, file_name))
-    refuse_problems(file_name, find_problems(plant))
+    refuse_problems(file_name, (f"{key}: {mend}" for key, mend in find_problems(plant)))
     return plant
 
 

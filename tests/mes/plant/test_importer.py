@@ -143,6 +143,7 @@ def test_a_file_saved_on_windows_reads_like_a_clean_one(load, encoding):
         ("tcp://", "tcp://mes:hunter2@", "cranes[1].opc.endpoint: holds a user name"),
         ('"crane-1"', '"circuit-1"', "cranes[1].name: 'circuit-1' is taken"),
         ('"none"', '"none"\nprefix = "\\u0000"', "cranes[1].opc.prefix: must be one line of plain text"),
+        ('"crane-1"', '"crane/1"', "cranes[1].name: must begin with a letter or digit, and hold only"),
         ("[[cranes]]", "[[cranes]", "is not valid TOML"),
         ("[plant]", "#" * 1_000_000, "larger than 1,000,000 bytes"),
     ],

@@ -1,0 +1,11 @@
+from django.apps import AppConfig
+from django.utils.translation import gettext
+
+from mes.plant import translation
+
+
+class PlantConfig(AppConfig):
+    name = "mes.plant"
+
+    def ready(self) -> None:
+        translation.translator = gettext
