@@ -38,6 +38,8 @@ def create_program(
 ) -> Program:
     """Add a program to the crane's queue: before `before`, or else by its planned time, or else last."""
     queue.lock_crane(crane)
+    # Only an urgent program can go before another that is urgent.
+    urgent = urgent or (before is not None and Program.objects.filter(pk=before.pk, urgent=True).exists())
     program = Program(crane=crane, name=name, trigger=trigger, urgent=urgent, created_by=author)
     program.untouched_since = untouched_since
     _set_steps(program, steps)

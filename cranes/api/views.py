@@ -29,6 +29,8 @@ from opcbridge.models import EventKind, LinkEvent, plant_links
 class ProgramFilter(filters.FilterSet):  # type: ignore[misc]
     crane = filters.CharFilter("crane__name")
     status = filters.MultipleChoiceFilter(choices=ProgramStatus.choices)
+    planned_since = filters.IsoDateTimeFilter("planned_start", lookup_expr="gte")
+    planned_until = filters.IsoDateTimeFilter("planned_start", lookup_expr="lt")
     ended_since = filters.IsoDateTimeFilter("ended_at", lookup_expr="gte")
     ended_until = filters.IsoDateTimeFilter("ended_at", lookup_expr="lt")
 

@@ -141,3 +141,10 @@ def test_links_their_events_and_a_days_ended_programs_are_listed(api, bench):
 def test_a_second_template_of_one_name_is_refused(api, plant):
     client = api()
     assert [client.post("/api/v1/templates/", STEP | {"name": "A"}).status_code for _ in range(2)] == [201, 400]
+
+
+def test_the_programs_planned_for_a_day_are_listed(api, plant):
+    client = api()
+    made = [post_program(client, planned_start=f"2030-01-0{day}T00:00").data["id"] for day in (1, 2, 3)]
+    found = client.get("/api/v1/programs/?planned_since=2030-01-02T00:00&planned_until=2030-01-03T00:00")
+    assert [program["id"] for program in found.data["results"]] == made[1:2]

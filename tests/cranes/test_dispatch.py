@@ -237,3 +237,11 @@ def test_nothing_is_sent_during_maintenance_or_a_pause(bench, close, reason):
     reopen()
     sweep(bench)
     assert sections_run(bench) == [1]
+
+
+def test_a_program_inserted_before_an_urgent_one_goes_before_it(bench):
+    urgent = bench.send((1, 1, 1, 9), urgent=True)
+    bench.send((2, 1, 1, 9), before=urgent)
+    sweep(bench)
+
+    assert sections_run(bench) == [2, 1]
