@@ -9,7 +9,8 @@ from cranes.models import Program
 from mes.historian.models import Action, RecordFlag
 from mes.web.components import badge
 from mes.web.tables import ActionsColumn, BadgeColumn, Column, DurationColumn, Table, TimeColumn
-from mes.work.tables import TaskColumn
+from mes.work.tables import TaskColumn, VisitTable
+from mes.work.tasktypes import task_name
 from opcbridge.models import EventKind, LinkState
 
 STATUS_TONES = TONES | {ProgramStatus.COMPLETED: "done"}
@@ -25,6 +26,16 @@ def summary_of(program: Program, most_steps: int = 3) -> str:
     words = _("Section %(section)d, cells %(first_cell)d→%(last_cell)d, task %(task)d")
     more = "; …" if len(program.steps) > most_steps else ""
     return "; ".join(words % step for step in program.steps[:most_steps]) + more
+
+
+class ShortTaskColumn(TaskColumn):
+    """A narrow screen shows only the number, as the name would wrap word by word."""
+
+    def render(self, value: int) -> str:
+        return format_html('<span title="{1}">{0}<span class="task-name"> · {1}</span></span>', value, task_name(value))
+
+    def value(self, value: int) -> str:
+        return super().render(value)
 
 
 class ProgramTable(Table):
@@ -65,6 +76,12 @@ class QueueTable(ProgramTable):
         orderable = False
 
 
+class ProgramVisitTable(VisitTable):
+    task = ShortTaskColumn(_("Task"))
+    start = TimeColumn(_("Began"), pattern="D H:i")
+    end = TimeColumn(_("Ended"), pattern="D H:i")
+
+
 class TemplateTable(Table):
     name = Column(_("Name"))
     section = Column(_("Section"), "section__number")
@@ -81,7 +98,7 @@ class RecordTable(Table):
     action = Column(_("Action"))
     section = Column(_("Section"))
     cell = Column(_("Cell"))
-    load_type = TaskColumn(_("Task"))
+    load_type = ShortTaskColumn(_("Task"))
     total_time = DurationColumn(_("Took"))
     flags = Column(_("Remark"), orderable=False)
 

@@ -15,7 +15,7 @@ from cranes.forms import RescheduleForm, ResolveForm
 from cranes.models import Program
 from cranes.overview import crane_views
 from cranes.progress import LEGEND, progress_of
-from cranes.tables import STATUS_TONES, summary_of
+from cranes.tables import STATUS_TONES, ProgramVisitTable, summary_of
 from cranes.waiting import why_waiting
 from mes.access.models import Role
 from mes.access.permissions import role_required
@@ -23,7 +23,6 @@ from mes.errors import Conflict, Refused
 from mes.plant.models import the_plant
 from mes.web.edits import check_version
 from mes.web.pages import back, form_page, refusals, render_page
-from mes.work.tables import VisitTable
 
 
 def _program(pk: int) -> Program:
@@ -54,7 +53,7 @@ def program(request: HttpRequest, pk: int) -> HttpResponse:
         "steps": progress_of(shown, visits),
         "legend": LEGEND,
         "outside": [visit for visit in visits if visit.outside_program],
-        "visits": VisitTable(visits),
+        "visits": ProgramVisitTable(visits),
     }
     return render_page(request, "cranes/program.html", context)
 

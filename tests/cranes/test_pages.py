@@ -117,6 +117,8 @@ def test_progress_shows_cell_by_cell_and_the_rest_can_be_reissued(bench, login):
     page = text_of(check_page(f"/programs/{program.pk}/"))
     assert "1 ✓ Done 2 ✓ Done 3 ✕ Skipped 4 ✓ Done, out of order 5 ! Left empty" in page
     assert "Outside the program: section 1, cell 9" in page
+    exported = login("viewer").get(f"/programs/{program.pk}/?visits-export=csv").getvalue().decode()
+    assert "1,4,1,4,9 · All cathodes,2026-06-01" in exported
     assert "3 ✕ Skipped" in text_of(check_page(f"/programs/{program.pk}/sheet/"))
     assert "Lift 1 5" in text_of(check_page("/cranes/crane-1/"))
     assert "Out of order" in text_of(check_page(f"/work-requests/{program.work_request_id}/"))
