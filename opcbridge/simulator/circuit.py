@@ -1,4 +1,7 @@
-"""Runs a circuit's electrolyte, and reports it through the instruments that the plant file links."""
+"""Runs a circuit's electrolyte, and reports it through the instruments that the plant file links.
+
+An instrument reports when its value has moved by its step. At rest, one value flickers every one to three hours.
+"""
 
 from collections.abc import Collection, Iterator
 

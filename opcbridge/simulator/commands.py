@@ -47,6 +47,7 @@ class Commands:
             server.follow_behaviour()
 
     def state(self) -> dict[str, Any]:
+        """Return the time, and each crane, signal, server and link by name."""
         world = self._plant.world
         signals: dict[str, dict[str, Any]] = {}
         for (equipment, name), value in world.signals.items():
@@ -79,9 +80,11 @@ class Commands:
     # Cranes
 
     def restart_plc(self, crane: str, keep_buffer: bool = False) -> None:
+        """Status 0 and zeroed arrays. New records count from 1; those that are kept keep their numbers."""
         self._crane(crane).restart(keep_buffer)
 
     def stop_program(self, crane: str, status: Literal[0, 3, 4, 5] = 3) -> None:
+        """Give up the program, and show this status."""
         found = self._crane(crane)
         if found.plc.status not in (1, 2, 3):
             raise Conflict(f"{crane} has no program to stop: its status is {found.plc.status}.")
@@ -89,12 +92,15 @@ class Commands:
         found.plc.abandon(status)
 
     def add_records(self, crane: str, count: Annotated[int, Field(ge=0, le=1_000_000)]) -> None:
+        """Make a backlog of moves at a rack."""
         self._crane(crane).shuffle_racks(count)
 
     def lift(self, crane: str, section: Int16, cell: Int16, task: Int16 = 9, leave: bool = True) -> None:
+        """Lift outside any program."""
         self._crane(crane).lift_outside_program(Slot(section, cell, task), leave)
 
     def set_counter(self, crane: str, number: Int16) -> None:
+        """Count message numbers on from `number`."""
         self._crane(crane).plc.set_counter(number)
 
     def set_wear(
@@ -108,6 +114,7 @@ class Commands:
         self._crane(crane).plc.set_counters(bridge_km, trolley_km, hoist_km, lift_count)
 
     def lose_clock(self, crane: str, shows: Loss = "zeros") -> None:
+        """This and `skew_clock` last until the MES writes the time."""
         self._crane(crane).plc.clock.lost = shows
 
     def skew_clock(self, crane: str, seconds: Annotated[float, Field(ge=-YEAR_SECONDS, le=YEAR_SECONDS)]) -> None:
@@ -119,6 +126,7 @@ class Commands:
     # The process
 
     def fault(self, equipment: str, code: Int16, seconds: Seconds | None = None) -> None:
+        """Fail a crane or machine. Code 0 mends it."""
         breakable: dict[str, Crane | Machine] = {**self._plant.cranes, **self._plant.machines}
         _find(breakable, equipment, "crane or machine").fail(code, seconds)
 
@@ -142,6 +150,7 @@ class Commands:
         self._plant.switches.force(section, bypassed)
 
     def set_current(self, circuit: str, current_ka: Annotated[float, Field(ge=0, le=1e9)] | None) -> None:
+        """Hold a current. None returns to nominal."""
         _find(self._plant.rectifiers, circuit, "circuit").hold(current_ka)
 
     def set_property(
@@ -150,6 +159,7 @@ class Commands:
         name: str,
         value: StrictBool | Annotated[StrictInt, Field(ge=-(2**31), lt=2**31)] | StrictFloat | StrictStr,
     ) -> None:
+        """Set a linked property. An instrument of the electrolyte then stays at that value."""
         if name in SIGNAL_TYPES:
             raise Refused(f"{name} follows the model; use set_bypass, set_current or fault.")
         if (equipment, name) not in self._plant.world.signals:
@@ -165,23 +175,28 @@ class Commands:
         self._network.gateways[crane].planned_mishaps[tag].append(mishap)
 
     def download_program(self, target: str, disconnect: bool = True) -> None:
+        """Move the server's tags to another namespace index."""
         server = _find(self._network.servers, target, "crane or source")
         server.download_program()
         if disconnect:
             server.drop_connections()
 
     def cut(self, target: str) -> None:
+        """Reset the link's connections."""
         self._relay(target).cut()
 
     def refuse(self, target: str, seconds: Seconds | None = None) -> None:
+        """Reset the link's connections, and refuse new ones."""
         self._relay(target).refuse()
         self._restore_after(self._relay(target), seconds)
 
     def stall(self, target: str, direction: Direction = "both", seconds: Seconds | None = None) -> None:
+        """Hold data back, silently."""
         self._relay(target).stall(direction)
         self._restore_after(self._relay(target), seconds)
 
     async def restore(self, target: str) -> None:
+        """End a refusal or stall. Held data arrives late, unless `cut` came first."""
         self._restore_after(self._relay(target), None)
         await self._relay(target).restore()
 

@@ -1,4 +1,4 @@
-"""A synchronous client for a running simulator's control socket. docs/simulator.md describes each command."""
+"""A synchronous client for a running simulator's control socket. `Commands` says what each method does."""
 
 import json
 import socket

@@ -74,7 +74,10 @@ class Sample:
 
 @dataclass
 class History:
-    """The lists are in the order of events. `state` lets the live simulator begin where the history ends."""
+    """The lists are in the order of events. `state` lets the live simulator begin where the history ends.
+
+    `samples` has every linked signal, each crane's `run` and `fault`, and its counters after each harvest.
+    """
 
     start: datetime
     end: datetime
@@ -86,7 +89,11 @@ class History:
 
 
 def simulate_history(plant: PlantFile, end: datetime, days: float = 60, seed: int = 0, drill: bool = False) -> History:
-    """With `drill`, the last day holds a fault for each method of diagnosis."""
+    """Work to a due-date plan, and send a rejected program again.
+
+    If the cranes can carry the load, then at `end` no harvest is running or overdue, and each crane has one due within
+    about an hour. With `drill`, the drill begins 23 hours before the end, and fails the CSM in the next harvest.
+    """
     end = end.astimezone(UTC)
     history = History(end - timedelta(days=days), end)
     observer = _Observer(history, plant)

@@ -26,7 +26,8 @@ class Record(NamedTuple):
 class CranePlc:
     """The MES uses `read` and `write`; every other method is something that happens on the crane.
 
-    What happens is told to `log`, or else kept in `events`, which `Truth` reads.
+    What happens is told to `log`, or else kept in `events`, which `Truth` reads. A test with no sockets writes a
+    program, and calls `step` until it returns False.
     """
 
     def __init__(

@@ -47,6 +47,16 @@ class TrueRecord:
 
 
 class Violation(NamedTuple):
+    """The MES broke the protocol. `rule` says what it wrote.
+
+    arrays_while_busy: an array at status 1, 2 or 3.
+    status_while_busy: status 1 over 1, 2 or 3.
+    wrong_status: any status but 1.
+    no_time_before_acknowledgement: an acknowledgement with no time since the one before.
+    not_on_offer: a number that is not on offer, unless it is a repeat or a restart overtook it.
+    invalid_time: words that are no time.
+    """
+
     crane: str
     time: datetime
     rule: str
@@ -54,7 +64,7 @@ class Violation(NamedTuple):
 
 
 class TrueStop(NamedTuple):
-    """A crane's wait for a machine. `cause` is failed, shared or slow."""
+    """A crane's wait for a machine. `cause` is failed, shared or slow, as `Delays.settle` decides."""
 
     crane: str
     start: datetime
@@ -112,7 +122,7 @@ class Truth:
         return list(self._signals.get((equipment, name), ()))
 
     def time_efficiency(self, start: datetime, end: datetime, sections: Collection[int] | None = None) -> float | None:
-        """Return the producing share of cell time, from 0 to 1; None if the span lies before the first start."""
+        """Return the share of cell time with the switch open and current above zero; None before the first start."""
         start = max([start, *self.starts[:1]])
         if not self.starts or end <= start:
             return None
