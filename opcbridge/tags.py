@@ -80,7 +80,7 @@ def crane_tags(slots: int) -> list[Tag]:
         Tag("CELL_NUMBER", Group.TASK, "Int16", "The cell, or a rack 1xy, CSM 2xy, APM 3xy or ASW 4xy"),
         Tag("LOAD_TYPE", Group.TASK, "Int16", "The task type"),
         *(Tag(name, Group.TASK, "Int32", "A duration of the task, in seconds") for name in DURATIONS),
-        Tag("RUN", Group.MACHINE, "Int16", ", ".join(f"{code} {text.lower()}" for code, text in RUN_MODES.items())),
+        Tag("RUN", Group.MACHINE, "Int16", ", ".join(f"{code} {text}" for code, text in RUN_MODES.items())),
         Tag("FAULT", Group.MACHINE, "Int16", "The present fault's code, or 0"),
         Tag(CLOCK, Group.MACHINE, "UInt16", "Plant time for the PLC's clock, as BCD YYMM ddhh mmss", True, 3),
         Tag("BRIDGE_CUM", Group.MAINTENANCE, "Float", "Bridge travel so far, in km"),
