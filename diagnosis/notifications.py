@@ -12,13 +12,12 @@ from email.utils import formatdate
 from http.client import HTTPConnection, HTTPException, HTTPSConnection
 from urllib.parse import urlsplit
 
-from django.db import transaction
 from django.utils import timezone
 
 from diagnosis.choices import CONTROLLED_STOP, Channel
 from diagnosis.models import Alarm, Notification
 from mes.errors import Refused
-from mes.locks import lock_topic
+from mes.locks import owning_topic
 from mes.plant.models import the_plant
 from mes.runtime.wake import wake
 
@@ -61,11 +60,9 @@ def queue_notifications(shown: Sequence[Alarm]) -> None:
 
 def send_due() -> None:
     """Try each channel's oldest due message. One process sends at a time, so a hung server leaves the others free."""
-    for channel in channels():
-        # The message of a worker that is killed stays due.
-        with transaction.atomic():
-            if not lock_topic("notifications", wait=False):
-                return
+    # Not in a transaction: the database would end it behind a slow server, and the message would go out for ever.
+    with owning_topic("notifications") as owned:
+        for channel in channels() if owned else ():
             due = Notification.objects.filter(channel=channel, due_at__lte=timezone.now())
             if message := due.order_by("id").first():
                 _try(message)

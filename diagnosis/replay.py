@@ -17,6 +17,8 @@ from diagnosis.modelstore import ActiveModel
 from mes.historian.samples import Step, latest_samples
 
 UNIDENTIFIED_PRIORITY = 3
+# A run holds its samples in memory and its transaction idle, and the database ends one that is idle for long.
+MOST_SAMPLES = 500_000
 NO_EXCEPTIONS: dict[str, list[Any]] = {"complete": [], "grouped": [], "roots": [], "unidentified": []}
 parse_time = datetime.fromisoformat
 
@@ -33,7 +35,11 @@ class Replay:
         self._model_is_new = False
 
     def run(self, until: datetime, blind_since: Mapping[str, datetime]) -> dict[str, list[Step]]:
-        """Return the samples that it took. No delay runs on a signal after it went blind."""
+        """Return the samples that it took. No delay runs on a signal after it went blind.
+
+        With too many samples it stops short, and `progress.until` says where.
+        """
+        until = self._within_reach(until)
         steps = self._take_samples(until)
         transitions: defaultdict[datetime, list[tuple[AlarmSpec, bool]]] = defaultdict(list)
         for spec in self.active.model.alarms:
@@ -52,6 +58,18 @@ class Replay:
         ExceptionLog.objects.bulk_create(self._log, batch_size=1000)
         self._log, self.progress.until = [], until
         return steps
+
+    def _within_reach(self, until: datetime) -> datetime:
+        """Return the moment at which the busiest signal has had its share of the samples, if that is sooner."""
+        ids = list(self.active.property_ids.values())
+        with connection.cursor() as cursor:
+            cursor.execute(
+                """SELECT min(time) FROM unnest(%s::bigint[]) AS wanted (id),
+                   LATERAL (SELECT time FROM historian_sample WHERE property_id = id AND time > %s AND time <= %s
+                            ORDER BY time OFFSET %s LIMIT 1) found""",
+                [ids, self.progress.until, until, MOST_SAMPLES // max(len(ids), 1)],
+            )
+            return cursor.fetchone()[0] or until
 
     def _take_samples(self, until: datetime) -> dict[str, list[Step]]:
         """Each signal has a cursor of its own, so a sample that arrives after its time is still taken."""

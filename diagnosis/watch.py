@@ -35,18 +35,18 @@ def advance_alarms() -> None:
     progress = Progress.objects.first() or Progress.objects.create(until=settled)
     before, since = deepcopy(vars(progress)), progress.until
     links, closed, ledger = server_links(), out_of_service(now), Ledger(since)
-    blind, until = blind_signals(active, links), min(settled, since + LONGEST_TURN)
+    blind = blind_signals(active, links)
 
     replay = Replay(active, progress, ledger, closed)
-    steps = replay.run(until, blind)
+    steps = replay.run(min(settled, since + LONGEST_TURN), blind)
     note_troubles(progress, ledger, links, since, now)
     readings = {signal: value for signal, value in replay.readings.items() if signal not in blind}
     ledger.note_shown(active, readings, now, closed)
     ledger.save()
-    if until == settled:
+    if progress.until == settled:
         note_breakdowns(progress, closed, {signal.rpartition(".")[0] for signal in blind})
     if times := [steps[signal][0][0] for signal in active.station_ids if signal in steps]:
-        StaleStops.objects.create(start=min(times), end=until + TICK)
+        StaleStops.objects.create(start=min(times), end=progress.until + TICK)
     queue_notifications(list(ledger.newly_shown.values()))
     progress.save(
         update_fields=[name for name in before if name != "_state" and before[name] != getattr(progress, name)]

@@ -160,3 +160,23 @@ def test_a_hung_server_holds_one_process_and_the_others_go_on(plant, configure):
         first.join()
         notify()
     assert (untried, len(calls), Notification.objects.filter(sent_at=None).count()) == (2, 2, 0)
+
+
+@pytest.mark.django_db(transaction=True)
+def test_a_server_that_is_slower_than_the_idle_limit_gets_its_message_once(plant, configure):
+    class Hook(BaseHTTPRequestHandler):
+        def do_POST(self):
+            self.rfile.read(int(self.headers["Content-Length"]))
+            threading.Event().wait(0.5)
+            self.send_response(204)
+            self.end_headers()
+
+    Notification.objects.create(channel="webhook", alarms=[{"text": "A jam"}], due_at=timezone.now())
+    with serving(Hook) as port:
+        configure(WEBHOOK_URL=f"http://127.0.0.1:{port}/")
+        connection.cursor().execute("SET idle_in_transaction_session_timeout = 200")
+        try:
+            notify()
+        finally:
+            connection.close()
+    assert Notification.objects.values_list("attempts", "due_at").get() == (1, None)
