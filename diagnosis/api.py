@@ -38,6 +38,7 @@ from mes.api import author_of, validated
 class AlarmFilter(filters.FilterSet):  # type: ignore[misc]
     name = filters.CharFilter()
     equipment = filters.CharFilter()
+    text = filters.CharFilter(lookup_expr="icontains", help_text="Any part of it.")
     shown = filters.BooleanFilter()
     active = filters.BooleanFilter("cleared", lookup_expr="isnull")
     since = filters.IsoDateTimeFilter("raised", lookup_expr="gte")

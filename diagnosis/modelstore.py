@@ -97,7 +97,7 @@ def check_model(content: bytes, file_name: str) -> Model:
 
 
 @transaction.atomic
-def replace_model(model: Model | None, file_name: str, author: str, seen_version: int | None = None) -> ModelVersion:
+def replace_model(model: Model | None, file_name: str, author: str, seen_version: object = None) -> ModelVersion:
     """Put a checked model in force, or with None the default."""
     old = model_version()
     check_version(seen_version, old.pk, old)
@@ -110,6 +110,8 @@ def replace_model(model: Model | None, file_name: str, author: str, seen_version
 @transaction.atomic
 def mark_validated(elements: Collection[str], author: str) -> ModelVersion:
     version, chosen = model_version(), set(elements)
+    if not chosen:
+        raise Refused(_("Tick the nodes and arcs that you have validated."))
     if strange := chosen.difference(version.pending):
         raise Refused(_("%(element).200r is not waiting for validation.") % {"element": min(strange)})
     version.pending = [name for name in version.pending if name not in chosen]

@@ -8,6 +8,7 @@ from diagnosis import board, modelstore, stops
 from diagnosis.choices import StopReason
 from diagnosis.modelfiles.files import write_model
 from diagnosis.models import Alarm, ExceptionLog, ModelVersion, Shelving, StopCause
+from mes.plant.models import the_plant
 from scheduling.api.fields import TimeField
 
 
@@ -138,9 +139,11 @@ class ShelveSerializer(serializers.Serializer[Any]):
 
 
 class ShelvingSerializer(serializers.ModelSerializer[Shelving]):
+    end = serializers.DateTimeField(source="until")
+
     class Meta:
         model = Shelving
-        fields = ["id", "name", "start", "until", "reason", "author"]
+        fields = ["id", "name", "start", "end", "reason", "author"]
 
 
 class FindingSerializer(serializers.Serializer[Any]):
@@ -228,7 +231,11 @@ class DiagnosisModelSerializer(serializers.Serializer[ModelVersion]):
     file_name = serializers.CharField(help_text="Empty for the default model.")
     author = serializers.CharField()
     pending = _words(help_text="What needs validation.")
+    missing_signals = serializers.SerializerMethodField(help_text="Those that it reads and the plant no longer has.")
     toml = serializers.SerializerMethodField()
+
+    def get_missing_signals(self, version: ModelVersion) -> list[str]:
+        return modelstore.active_model(the_plant()).missing_signals
 
     def get_toml(self, version: ModelVersion) -> str:
         return write_model(modelstore.model_of(version))

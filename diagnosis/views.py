@@ -23,6 +23,7 @@ from mes.access.models import Role
 from mes.access.permissions import role_required
 from mes.errors import Refused
 from mes.plant.models import Plant, the_plant
+from mes.web.formats import plant_time
 from mes.web.pages import back, form_page, refusals, render_page
 
 DEFAULT_SPAN = timedelta(days=7)
@@ -111,12 +112,13 @@ def history(request: HttpRequest) -> HttpResponse:
 
 def exceptions(request: HttpRequest) -> HttpResponse:
     filters, log = forms.MomentForm(request.GET), ExceptionLog.objects.order_by("-time", "-id")
-    entry = log.filter(time__lte=_given(filters).get("at", clock.now())).first()
+    at = _given(filters).get("at")
+    entry = log.filter(time__lte=at or clock.now()).first()
     lists = {
         name: tables.FindingTable(getattr(entry, name, []), empty_text=_("None."))
         for name in ("roots", "grouped", "complete")
     }
-    context = {"filters": filters, "entry": entry, "log": tables.LogTable(log), "watch": _watch(), **lists}
+    context = {"filters": filters, "at": at, "entry": entry, "log": tables.LogTable(log), "watch": _watch(), **lists}
     return _page(request, "exceptions", _("Exceptions"), **context)
 
 
@@ -125,7 +127,8 @@ def process(request: HttpRequest) -> HttpResponse:
     filters, names = forms.MomentForm(request.GET), modelstore.active_model(the_plant()).process.alarms
     past = tables.ProcessAlarmTable(Alarm.objects.filter(name__in=names).order_by("-raised"))
     context: dict[str, Any] = {"filters": filters, "diagnoses": [], "process_alarms": past, "watch": _watch()}
-    for number, each in enumerate(explanations_at(_given(filters).get("at", clock.now())), 1):
+    at = context["at"] = _given(filters).get("at")
+    for number, each in enumerate(explanations_at(at or clock.now()), 1):
         table = context[f"explanations_{number}"] = tables.ExplanationTable(each["explanations"], orderable=False)
         texts = (alarm["text"] + (f" ({_('cleared')})" if alarm["cleared"] else "") for alarm in each["alarms"])
         context["diagnoses"].append((" → ".join(texts), table))
@@ -138,7 +141,7 @@ def stop_causes(request: HttpRequest) -> HttpResponse:
     found = StopCause.objects.filter(**{lookups[name]: given[name] for name in lookups if name in given})
     if name := given.get("search"):
         found = found.filter(Q(station__icontains=name) | Q(crane__name__icontains=name))
-    table = tables.StopTable(found.select_related("crane").order_by("-start"), empty_text=_("No crane has stopped."))
+    table = tables.StopTable(found.select_related("crane").order_by("-start"), empty_text=_("No such stops."))
     return _page(request, "stops", _("Causes of stops"), filters=filters, stops=table)
 
 
@@ -166,7 +169,8 @@ def overrule(request: HttpRequest, pk: int) -> HttpResponse:
         with refusals(form):
             stops.overrule(stop, author=request.user.get_username(), **form.cleaned_data)
             return done
-    return form_page(request, _("Overrule the cause"), form, done.url)
+    subtitle = _("The stop of %(crane)s at %(time)s") % {"crane": stop.crane, "time": plant_time(stop.start)}
+    return form_page(request, _("Overrule the cause"), form, done.url, subtitle=subtitle)
 
 
 @_needs_plant
@@ -208,7 +212,7 @@ def upload_model(request: HttpRequest) -> HttpResponse:
 @require_POST
 @role_required(Role.ENGINEER)
 def reset_model(request: HttpRequest) -> HttpResponse:
-    modelstore.replace_model(None, "", request.user.get_username())
+    modelstore.replace_model(None, "", request.user.get_username(), request.POST.get("version"))
     return redirect("diagnosis-model")
 
 

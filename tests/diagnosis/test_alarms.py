@@ -5,7 +5,7 @@ from django.test.utils import CaptureQueriesContext
 from django.urls import reverse
 
 from diagnosis.board import acknowledge, board
-from diagnosis.models import Alarm
+from diagnosis.models import Alarm, Progress
 from diagnosis.modelstore import model_version
 from mes.plant.models import Crane, Equipment, Section
 from mes.work.maintenance import plan_maintenance
@@ -151,12 +151,13 @@ def test_the_default_model_follows_the_plant_and_a_retired_machine_takes_its_ala
     assert "function node section-2.deposit" not in model_version().pending
 
 
-def test_an_uploaded_model_stays_through_a_plant_import_and_names_what_it_lost(sweep_at):
+def test_an_uploaded_model_stays_through_a_plant_import_and_names_what_it_lost(sweep_at, api):
     use_model(LATCHED)
     import_small_plant(without="csm-1")
     sweep_at(1)
     assert model_version().file_name == "ours.toml"
     assert "they raise nothing: csm-1.fault" in text_of(check_page(reverse("diagnosis-model")))
+    assert api("viewer").get("/api/v1/diagnosis-model/current/").json()["missing_signals"] == ["csm-1.fault"]
 
 
 def test_a_sweep_asks_no_more_of_a_larger_plant_with_more_alarms(sweep_at):
@@ -173,3 +174,14 @@ def test_a_sweep_asks_no_more_of_a_larger_plant_with_more_alarms(sweep_at):
     few = queries(2, 10)
     assert queries(12, 20) <= few
     assert len(shown()) == 7
+
+
+def test_a_backlog_of_many_samples_is_taken_in_several_sweeps_and_loses_nothing(sweep_at, monkeypatch):
+    monkeypatch.setattr("diagnosis.replay.MOST_SAMPLES", 0)
+    signal("csm-1.fault", {1: 201, 2: 0, 3: 201, 4: 0})
+    sweep_at(30)
+    assert (Progress.objects.get().until, board().behind) == (at(1), True)
+    for _ in range(4):
+        sweep_at(30)
+    assert list(Alarm.objects.order_by("id").values_list("raised", "cleared")) == [(at(1), at(2)), (at(3), at(4))]
+    assert not board().behind

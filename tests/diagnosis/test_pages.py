@@ -1,5 +1,7 @@
 """The pages' forms and roles, and what pages and API make of bad input."""
 
+import re
+
 import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 from django.urls import reverse
@@ -67,9 +69,12 @@ def test_an_engineer_checks_uploads_validates_and_resets_a_model(sweep_at):
     assert model_version().file_name == ""
     assert "function node light" in upload(light)
     assert b"light" in engineer.get(reverse("download-model")).content
+    assert "Tick the nodes" in engineer.post(reverse("validate-model"), follow=True).text
     engineer.post(reverse("validate-model"), {"element": "function node light"})
     assert model_version().pending == []
-    engineer.post(reverse("reset-model"))
+    assert "while you were editing" in engineer.post(reverse("reset-model"), {"version": 0}, follow=True).text
+    (seen,) = re.findall(r'name="version" value="(\d+)"', engineer.get(reverse("diagnosis-model")).text)
+    engineer.post(reverse("reset-model"), {"version": seen})
     assert model_version().file_name == ""
 
 
@@ -102,6 +107,13 @@ def test_an_empty_list_says_when_nothing_is_being_watched(sweep_at, set_time):
         set_time(at(minute))
         for tab in TABS[:4]:
             assert ("not being watched" in text_of(client_for("viewer").get(reverse(tab)))) == behind, tab
+
+
+def test_a_past_moment_does_not_pass_for_the_present(sweep_at):
+    viewer = client_for("viewer")
+    for url in map(reverse, ("exceptions", "process-diagnosis")):
+        assert "As of 2026-06-02 10:55:00, and not" in text_of(viewer.get(url, {"at": at(-5).isoformat()}))
+        assert "not the present" not in text_of(viewer.get(url))
 
 
 def test_the_explanations_export(sweep_at):

@@ -46,7 +46,8 @@ def test_a_dead_link_is_one_alarm_and_a_shelved_one_returns(sweep_at, api):
     url = f"/api/v1/alarms/{entry.alarm.pk}/"
     assert api("viewer").post(url + "acknowledge/").status_code == 403
     assert api("operator").post(url + "acknowledge/").json()["acknowledged_by"] == "some-operator"
-    api("operator").post(url + "shelve/", {"minutes": 10, "reason": "New switch"})
+    shelving = api("operator").post(url + "shelve/", {"minutes": 10, "reason": "New switch"}).json()
+    assert [datetime.fromisoformat(shelving[edge]) for edge in ("start", "end")] == [at(2), at(12)]
     assert "New switch" in api("viewer").get("/api/v1/alarms/active/").json()["hidden"][0]["why_hidden"]
     sweep_at(13)
     assert shown() == ["mes.control-system.link"]
@@ -64,6 +65,8 @@ def test_the_views_differ_and_the_process_alarms_are_explained(sweep_at, api):
         assert "no safety system" in check_page(reverse(page)).content.decode()
     figures = api("viewer").get("/api/v1/alarms/figures/", {"since": START, "until": at(10)}).json()
     assert figures["raised"]["alarms"] == 2
+    (found,) = api("viewer").get("/api/v1/alarms/?text=Steam").json()["results"]
+    assert found["name"] == "circuit-1.steam_kpa.low"
 
 
 def test_late_samples_repair_a_cause_and_an_overruling_survives_a_rebuild(sweep_at, api):
