@@ -23,6 +23,7 @@ from reports.periods import DAY, Period, day_of, day_start, periods
 
 MOST_ROWS = 1_000_000
 PERIODS_PER_DAY = {"hour": 24, "shift": 3, "day": 1, "week": 1 / 7, "month": 1 / 30}
+EDGES = (("start", "since"), ("end", "until"))
 ANY = [("", _("All"))]
 
 
@@ -137,13 +138,13 @@ class SelectionForm(forms.Form):
         """What is not given takes its default: `days` dates, up to today."""
         values = {name: given[name] for name in filters if given.get(name) not in (None, "")}
         today = day_of(clock.now(), plant_zone())
-        first, last = (self._date(values.get(name)) for name in ("start", "end"))
-        values.setdefault("end", max(first or today, today))
-        values.setdefault("start", (last or today) - (days - 1) * DAY)
+        first, last = (self._date(values, *names) for names in EDGES)
+        values.setdefault("end", last or max(first or today, today))
+        values.setdefault("start", first or (last or today) - (days - 1) * DAY)
         super().__init__({"period": PeriodKind.DAY, "by": Grouping.PLANT} | values)
         self.fields = {name: field for name, field in self.fields.items() if name in {*filters, "start", "end"}}
         # An exact span comes from a link. The page then offers it in place of the dates.
-        for name, exact in (("start", "since"), ("end", "until")):
+        for name, exact in EDGES:
             if exact in values or name not in filters:
                 self.fields[name].widget = forms.HiddenInput()
             elif exact in self.fields:
@@ -153,15 +154,17 @@ class SelectionForm(forms.Form):
         if not self.is_valid():
             raise Refused(" ".join(f"{name}: {errors[0]}" for name, errors in self.errors.items()))
         selection = Selection(**self.cleaned_data)
-        if selection.end < selection.start:
-            raise Refused(gettext("end: It must not be before the start."))
         if selection.since and selection.until and selection.until < selection.since:
             raise Refused(gettext("until: It must not be before the start."))
+        if selection.end < selection.start:
+            raise Refused(gettext("end: It must not be before the start."))
         return selection
 
-    def _date(self, value: object) -> date | None:
+    def _date(self, values: Mapping[str, Any], name: str, exact: str) -> date | None:
+        """Return the date that is given for one edge of the span, or else the date of its exact time."""
         try:
-            found: date | None = self.base_fields["start"].clean(value)
+            day: date | None = self.base_fields[name].clean(values.get(name))
+            moment = self.base_fields[exact].clean(values.get(exact))
         except forms.ValidationError:
             return None
-        return found
+        return day or (moment and day_of(moment, plant_zone()))

@@ -69,6 +69,8 @@ class ReasonGivenSerializer(serializers.ModelSerializer[ReasonGiven]):
 class ReasonGivenFilter(filters.FilterSet):  # type: ignore[misc]
     equipment = filters.CharFilter("equipment__name")
     author = filters.CharFilter()
+    since = filters.IsoDateTimeFilter("time", lookup_expr="gte")
+    until = filters.IsoDateTimeFilter("time", lookup_expr="lt")
 
 
 class ReasonGivenViewSet(mixins.CreateModelMixin, viewsets.ReadOnlyModelViewSet[ReasonGiven]):

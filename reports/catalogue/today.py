@@ -18,7 +18,7 @@ from reports.selection import Selection
 def _rows(selection: Selection) -> list[Row]:
     midnight, tomorrow = (day_start(day, selection.zone) for day in (selection.end, selection.end + DAY))
     return [
-        {name: getattr(each, name) for name in ("start", "end", "work", "crane", "status", "url")}
+        {name: getattr(each, name) for name in ("start", "end", "work", "crane", "status", "label", "url")}
         | {"sections": ", ".join(map(str, each.numbers)), "program": each.program_id}
         for each in harvests_between(midnight, tomorrow, clock.now())
     ]
@@ -29,7 +29,7 @@ def _chart(selection: Selection, rows: Sequence[Row]) -> list[Chart]:
         Bar(
             gettext("%(crane)s, section %(sections)s") % row,
             [max((row["end"] - row["start"]) / HOUR, 0.05)],
-            f"{plant_time(row['start'], 'H:i')} · {row['status']}",
+            f"{plant_time(row['start'], 'H:i')} · {row['label']}",
             row["url"],
             (row["start"] - rows[0]["start"]) / HOUR,
         )
@@ -50,7 +50,8 @@ TODAYS_HARVESTS = Report(
         Column("work", _("Work")),
         Column("crane", _("Crane")),
         Column("program", _("Program"), "count"),
-        Column("status", _("Status")),
+        Column("status"),
+        Column("label", _("Status")),
     ],
     _rows,
     _chart,

@@ -23,6 +23,7 @@ class Harvest:
     numbers: list[int]
     tasks: set[int | None]
     status: str
+    label: str
     tone: str
     program_id: int | None = None
 
@@ -55,7 +56,7 @@ def harvests_between(start: datetime, end: datetime, now: datetime) -> list[Harv
     found = [_of_program(program, now) for program in programs.select_related("crane")]
     planned = without_program().filter(end__gt=start, start__lt=end)
     found += [
-        Harvest(begins, ends, crane, [number], {task}, _("Planned"), "calm")
+        Harvest(begins, ends, crane, [number], {task}, HarvestStatus.PLANNED.value, _("Planned"), "calm")
         for begins, ends, crane, number, task in planned.values_list(
             "start", "end", "crane__name", "section__number", "task"
         )
@@ -86,7 +87,8 @@ def _of_program(program: Program, now: datetime) -> Harvest:
         crane=program.crane.name,
         numbers=sections_of(program),
         tasks={step["task"] for step in program.steps},
-        status=_("Planned") if program.status == ProgramStatus.CREATED else program.get_status_display(),
+        status=program.status,
+        label=_("Planned") if program.status == ProgramStatus.CREATED else program.get_status_display(),
         tone="done" if program.status == ProgramStatus.COMPLETED else program.tone,
         program_id=program.pk,
     )

@@ -63,8 +63,9 @@ def test_a_reason_that_a_person_gives_outlives_a_correction_and_a_rebuild(viewer
     assert viewer.post("/api/v1/given-reasons/", given).status_code == 403
     assert api("operator").post("/api/v1/given-reasons/", given).status_code == 201
     assert api("operator").post("/api/v1/given-reasons/", given).status_code == 409
-    listed = [viewer.get(f"/api/v1/given-reasons/?equipment=crane-{n}").json()["results"] for n in (1, 2)]
-    assert [len(each) for each in listed] == [1, 0]
+    queries = ("equipment=crane-1", "equipment=crane-2", "since=2026-06-02T00:00Z", "until=2026-06-02T00:00Z")
+    listed = [viewer.get(f"/api/v1/given-reasons/?{query}").json()["results"] for query in queries]
+    assert [len(each) for each in listed] == [1, 0, 1, 0]
     signal("crane-1.run", {"10:00": 0, "10:10": 4})
     rebuild_rollups()
     assert pareto(viewer)[0] == ("Storm", 1, 80)

@@ -73,3 +73,10 @@ def test_events_that_begin_together_are_each_listed_once_across_batches(viewer, 
         bypass(number, "08:00", "12:00")
     rows = results(viewer, "loss-events", start="2026-06-02", loss="unexplained")
     assert [row["section"] for row in rows] == [1, 2, 4, 6, 8]
+
+
+def test_the_default_dates_follow_an_exact_time_that_is_given_alone(viewer, set_time):
+    bypass(1, "08:00", "12:00")
+    set_time(at("2026-12-01"))
+    (event,) = results(viewer, "loss-events", until=at("09:00").isoformat(), loss="unexplained")
+    assert event["hours"] == 1

@@ -187,7 +187,7 @@ def test_todays_harvests_are_all_in_the_export_and_the_api(floor, login, api):
     lines = b"".join(client.get("/" + card.xpath(".//a[.='CSV']/@href")[0]).streaming_content).splitlines()
     rows = api("viewer").get("/api/v1/reports/todays-harvests/").json()["results"]
     assert (len(lines), len(rows)) == (11, 10)
-    assert (rows[0]["sections"], rows[0]["status"], rows[0]["crane"]) == ("4", "Completed", "crane-1")
+    assert [rows[0][key] for key in ("sections", "status", "label")] == ["4", "completed", "Completed"]
 
 
 def test_viewers_who_come_together_cause_one_drawing():
