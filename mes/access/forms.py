@@ -19,6 +19,10 @@ ROLE_HELP = _(
 class LoginForm(AuthenticationForm):
     error_messages = AuthenticationForm.error_messages | {"invalid_login": _("The user name or the password is wrong.")}
 
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.fields["username"].label = _("User name")
+
     def clean_username(self) -> str:
         name: str = self.cleaned_data["username"]
         return name.lower() if settings.LDAP_URL and not is_local(name) else name
