@@ -24,6 +24,10 @@ from reports.selection import Selection
 # A page's table holds this many rows, and prints them all; on the screen it shows a few at a time.
 PAGE_ROWS, SCREEN_ROWS = 5000, 100
 
+# Names and dates would break at their hyphens, so only longer text wraps.
+LONGEST_UNBROKEN = 30
+TEXT = {"td": {"class": lambda value: "long" if len(str(value)) > LONGEST_UNBROKEN else "nowrap"}}
+
 
 class WholeTable(tables.Table):
     rows_per_page = PAGE_ROWS
@@ -91,7 +95,7 @@ def saved_report(request: HttpRequest, pk: int) -> Any:
     }
     for each in saved.tables:
         columns = [
-            (f"c{index}", tables.Column(heading) if digits is None else tables.NumberColumn(heading, digits=digits))
+            (f"c{index}", _saved_column(heading, digits))
             for index, (heading, digits) in enumerate(zip(each["header"], each["digits"], strict=True))
         ]
         rows = [{f"c{index}": cell for index, cell in enumerate(row)} for row in each["rows"]]
@@ -121,13 +125,17 @@ def _results(report: Report, selection: Selection, printing: bool) -> dict[str, 
     }
 
 
+def _saved_column(heading: str, digits: int | None) -> Any:
+    return tables.Column(heading, attrs=TEXT) if digits is None else tables.NumberColumn(heading, digits=digits)
+
+
 def _table_column(column: Column, selection: Selection) -> Any:
     link = column.link
     options: dict[str, Any] = {"linkify": lambda record: link(record, selection)} if link else {}
     if column.kind == "time":
         return tables.TimeColumn(column.heading, **options)
     if column.kind == "text":
-        return tables.Column(column.heading, **options)
+        return tables.Column(column.heading, attrs=TEXT, **options)
     if column.kind == "share":
         return ShareColumn(column.heading, column.digits, **options)
     return tables.NumberColumn(column.heading, digits=0 if column.kind == "count" else column.digits, **options)
