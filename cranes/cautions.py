@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from datetime import timedelta
 
 from django.db.models import Max
+from django.utils.translation import gettext as _
 
 from cranes.choices import Result
 from cranes.models import Program
@@ -42,12 +43,16 @@ def cautions_for(program: Program) -> list[str]:
         if last_pull:
             hours, least_hours = (max(span / timedelta(hours=1), 0) for span in (clock.now() - last_pull, least))
             cautions.append(
-                f"Section {section.number} has cathodes of only {hours:.0f} h; a crop needs {least_hours:.0f} h."
+                _("Section %(section)d has cathodes of only %(hours).0f h; a crop needs %(least).0f h.")
+                % {"section": section.number, "hours": hours, "least": least_hours}
             )
         if bypass.get(switches.get(section.number, 0), (None, None))[1] == 0:
-            cautions.append(f"Section {section.number} is not bypassed yet.")
+            cautions.append(_("Section %(section)d is not bypassed yet.") % {"section": section.number})
     if program.reissue_of and _records_may_be_missing(program.reissue_of):
-        cautions.append(f"Records of {program.reissue_of} may be missing: check on the floor that these cells remain.")
+        cautions.append(
+            _("Records of program %(number)d may be missing: check on the floor that these cells remain.")
+            % {"number": program.reissue_of.pk}
+        )
     return cautions
 
 

@@ -5,7 +5,8 @@ import re
 from dataclasses import dataclass
 from datetime import datetime
 
-from django.utils.translation import gettext_lazy as _
+from django.utils.translation import gettext as _
+from django.utils.translation import gettext_lazy
 
 from cranes import programs, queue
 from cranes.choices import Trigger
@@ -69,7 +70,7 @@ class _ScheduleImport:
                 identifier = identifier_in(element)
                 place += f", request {quoted(identifier)}"
                 if identifier in seen:
-                    raise Refused("An earlier request in the file has the same ID.")
+                    raise Refused(_("An earlier request in the file has the same ID."))
                 seen.add(identifier)
                 order = read_order(element, wall_clock)
                 job.did(self._apply(order), None, request=identifier, start=order.start, end=order.end)
@@ -80,7 +81,7 @@ class _ScheduleImport:
 
     def _apply(self, order: Order) -> Effect:
         if order.state not in (*STATES_TO_PLAN, *WITHDRAWN_STATES, *OTHER_STATES):
-            raise Refused(f"{quoted(order.state)} is not a B2MML request state.")
+            raise Refused(_("%s is not a B2MML request state.") % quoted(order.state))
         known = request_known_as(order.identifier)
         digest = hashlib.sha256(repr(order).encode()).hexdigest()
         # The same word again changes nothing, even if a planner has moved the work since.
@@ -119,16 +120,18 @@ class _ScheduleImport:
     def _work(self, order: Order) -> Work:
         named = list(dict.fromkeys(self.names.find(name) for job in order.jobs for name in job.equipment))
         if order.start is None:
-            raise Refused("It needs a StartTime.")
+            raise Refused(_("It needs a StartTime."))
         if order.work_type == WorkType.MAINTENANCE:
             if len(named) != 1:
-                raise Refused(f"Maintenance needs one EquipmentID, not {len(named)}; send a request for each.")
+                raise Refused(_("Maintenance needs one EquipmentID, not %d; send a request for each.") % len(named))
             return Work(named[0], [], order.start, order.end, checked_description(order.description))
         if order.work_type not in (WorkType.PRODUCTION, ""):
-            raise Refused(f"Its WorkType is {quoted(order.work_type)}; only Production and Maintenance are planned.")
+            raise Refused(
+                _("Its WorkType is %s; only Production and Maintenance are planned.") % quoted(order.work_type)
+            )
         steps = [self._step(job) for job in order.jobs]
         if not steps:
-            raise Refused("It needs a JobOrder.")
+            raise Refused(_("It needs a JobOrder."))
         return Work(self._crane(named, steps), steps, order.start, order.end, order.description[:MAX_PROGRAM_NAME])
 
     def _step(self, job: JobOrder) -> Step:
@@ -136,7 +139,7 @@ class _ScheduleImport:
         named = {self.names.find(name).pk for name in [*names, *job.equipment]}
         sections = [self.sections[pk] for pk in named if pk in self.sections]
         if len(sections) != 1:
-            raise Refused(f"Each JobOrder of a harvest names one section, not {len(sections)}.")
+            raise Refused(_("Each JobOrder of a harvest names one section, not %d.") % len(sections))
         master = re.fullmatch(r"task-([0-9]+)", job.master, re.IGNORECASE)
         return Step(
             sections[0].number,
@@ -150,13 +153,15 @@ class _ScheduleImport:
             Crane.objects.filter(retired=False, sections__number=steps[0].section)
         )
         if len(cranes) != 1:
-            raise Refused(f"A harvest needs one crane, and {len(cranes)} are named or reach it; give its EquipmentID.")
+            raise Refused(
+                _("A harvest needs one crane, and %d are named or reach it; give its EquipmentID.") % len(cranes)
+            )
         return cranes[0]
 
     def _create(self, work: Work) -> WorkRequest:
         if not work.steps:
             if work.end is None:
-                raise Refused("Maintenance needs an EndTime.")
+                raise Refused(_("Maintenance needs an EndTime."))
             return plan_maintenance(work.equipment, work.start, work.end, work.description, self.job.author)
         program = programs.create_program(
             self.cranes[work.equipment.pk],
@@ -206,20 +211,23 @@ def _steps_of(request: WorkRequest) -> list[Step]:
 def _program_of(request: WorkRequest) -> Program:
     if program := Program.objects.filter(work_request=request).first():
         return program
-    raise Conflict(f"Work request {request.pk} has no crane program to change.")
+    raise Conflict(_("Work request %d has no crane program to change.") % request.pk)
 
 
 def _whole(job: JobOrder, name: str, default: str) -> int:
     text = job.parameters.get(name.replace("_", "")) or default
     if not (number := re.fullmatch(r"([0-9]{1,9})(\.0*)?", text)):
-        raise Refused(f"A harvest's JobOrderParameter {name} must be a whole number, not {quoted(text)}.")
+        raise Refused(
+            _("A harvest's JobOrderParameter %(name)s must be a whole number, not %(text)s.")
+            % {"name": name, "text": quoted(text)}
+        )
     return int(number[1])
 
 
 WORK_SCHEDULE = Kind(
     "work-schedule",
-    _("ERP work schedule"),
-    _("Plan the harvests and maintenance of a B2MML V7 work schedule."),
+    gettext_lazy("ERP work schedule"),
+    gettext_lazy("Plan the harvests and maintenance of a B2MML V7 work schedule."),
     lambda job: _ScheduleImport(job).run(),
     columns=(),
     example=example_schedule,

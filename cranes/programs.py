@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from datetime import datetime
 
 from django.db import transaction
+from django.utils.translation import gettext as _
 
 from cranes import queue
 from cranes.cautions import cautions_for
@@ -60,7 +61,7 @@ def dispatch_program(program: Program, author: str, urgent: bool = False) -> Non
     """Send a program as soon as its crane is free. Asking again changes nothing."""
     queue.lock_program(program)
     if program.status == ProgramStatus.CANCELLED:
-        raise Conflict(f"Program {program.pk} was cancelled; create a new one.")
+        raise _conflict(_("Program %(number)d was cancelled; create a new one."), program)
     sent_already = program.status == ProgramStatus.QUEUED and program.sent_by and (program.urgent or not urgent)
     if program.status not in WAITING or sent_already:
         return
@@ -146,14 +147,19 @@ def resolve_program(program: Program, result: Result, reason: str, author: str) 
     monitor(queue.lock_program(program))
     program.refresh_from_db()
     if not reason.strip():
-        raise Refused("Give a reason: what was seen on the crane, or who said so.")
+        raise Refused(_("Give a reason: what was seen on the crane, or who said so."))
     possible = possible_results(program)
+    if not possible:
+        raise _conflict(_("Program %(number)d is %(status)s: there is nothing to decide."), program)
     if result not in possible:
-        choice = f"it can be closed as {', '.join(possible)}" if possible else "there is nothing to decide"
-        raise Conflict(f"Program {program.pk} is {program.status}: {choice}.")
+        raise _conflict(
+            _("Program %(number)d is %(status)s: it can be closed as %(results)s."),
+            program,
+            results=", ".join(possible),
+        )
     delivery = program.deliveries.select_related("command").filter(result="").latest("id")
     if not close_order(delivery.command):
-        raise Conflict(f"The PLC has just reported on program {program.pk}; look again.")
+        raise _conflict(_("The PLC has just reported on program %(number)d; look again."), program)
     delivery.program = program
     if result == Result.NOT_RECEIVED:
         program.sent_by, program.untouched_since = author, None
@@ -167,14 +173,14 @@ def reissue_program(program: Program, author: str) -> Program:
     """Create a program, first in the queue but not yet sent, of the cells that this one left undone."""
     queue.lock_program(program)
     if program.status not in REISSUABLE:
-        raise Conflict(f"Program {program.pk} is {program.status}; only one that has ended can be reissued.")
+        raise _conflict(_("Program %(number)d is %(status)s; only one that has ended can be reissued."), program)
     if earlier := program.reissues.exclude(status=ProgramStatus.CANCELLED).first():
-        raise Conflict(f"Program {program.pk} has been reissued already, as {earlier}.")
+        raise _conflict(_("Program %(number)d has been reissued already, as %(earlier)s."), program, earlier=earlier)
     if program.status == ProgramStatus.COMPLETED and program.deliveries.filter(settled=False).exists():
-        raise Conflict(f"The records of program {program.pk} are still coming in.")
+        raise _conflict(_("The records of program %(number)d are still coming in."), program)
     slots = remaining_slots(program)
     if not slots:
-        raise Conflict(f"Every slot of program {program.pk} is done.")
+        raise _conflict(_("Every slot of program %(number)d is done."), program)
     first = next((each for each in queue.queue_of(program.crane) if each.editable and not each.urgent), None)
     reissue = create_program(program.crane, steps_of(slots), author, name=program.name, before=first)
     reissue.reissue_of, reissue.untouched_since = program, reissue.created_at
@@ -184,12 +190,18 @@ def reissue_program(program: Program, author: str) -> Program:
     return reissue
 
 
+def _conflict(message: str, program: Program, **words: object) -> Conflict:
+    return Conflict(message % {"number": program.pk, "status": program.status, **words})
+
+
 def _lock_for_edit(program: Program) -> None:
     queue.lock_program(program)
     if program.status in IN_FLIGHT:
-        raise Conflict(f"Program {program.pk} has begun to be sent; only the operator's rejection withdraws it.")
+        raise _conflict(
+            _("Program %(number)d has begun to be sent; only the operator's rejection withdraws it."), program
+        )
     if not program.editable:
-        raise Conflict(f"Program {program.pk} is {program.status}, and can no longer be changed.")
+        raise _conflict(_("Program %(number)d is %(status)s, and can no longer be changed."), program)
 
 
 def _set_steps(program: Program, steps: Sequence[Step]) -> None:
@@ -199,11 +211,13 @@ def _set_steps(program: Program, steps: Sequence[Step]) -> None:
 
 def _set_times(program: Program, start: datetime | None, end: datetime | None) -> None:
     if start is None and (program.trigger == Trigger.TIMED or end is not None):
-        raise Refused("A program that is timed, or has a planned end, needs a planned start.")
+        raise Refused(_("A program that is timed, or has a planned end, needs a planned start."))
     if any(time and time.year not in YEARS for time in (start, end)):
-        raise Refused(f"The year of a planned time must be from {YEARS[0]} to {YEARS[-1]}.")
+        raise Refused(
+            _("The year of a planned time must be from %(first)d to %(last)d.") % {"first": YEARS[0], "last": YEARS[-1]}
+        )
     if start and end and end < start:
-        raise Refused("The planned end lies before the planned start.")
+        raise Refused(_("The planned end lies before the planned start."))
     program.planned_start, program.planned_end = start, end
 
 

@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from itertools import pairwise
 
+from django.utils.translation import gettext as _
+
 from cranes.choices import ENDED, UNFINISHED, WAITING, ProgramStatus, Trigger
 from cranes.models import CraneState, Program
 from mes.errors import Conflict
@@ -35,7 +37,8 @@ def place(program: Program, before: Program | None) -> None:
     new = [each for each in old if each != program]
     if before is not None and (before not in new or not new[new.index(before)].editable):
         raise Conflict(
-            f"Program {before.pk} is not waiting in the queue of {program.crane}, so nothing goes before it."
+            _("Program %(number)d is not waiting in the queue of %(crane)s, so nothing goes before it.")
+            % {"number": before.pk, "crane": program.crane}
         )
     new.insert(new.index(before) if before else len(new), program)
     earlier = {each: previous for previous, each in pairwise([None, *old])}
@@ -84,4 +87,4 @@ def _number(order: list[Program]) -> None:
     changed = [(each, position) for position, each in enumerate(order, 1) if each.position != position]
     for each, position in changed:
         each.position = position
-    Program.objects.bulk_update([each for each, _ in changed], ["position"])
+    Program.objects.bulk_update([each for each, _position in changed], ["position"])

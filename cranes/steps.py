@@ -4,6 +4,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
+from django.utils.translation import gettext as _
+
 from mes.errors import Refused
 from mes.plant.models import Crane, Section
 from mes.work.tasktypes import TASK_NAMES, TASKS_BY_PROCESS, normal_task
@@ -54,7 +56,7 @@ def steps_of(slots: Iterable[Slot]) -> list[Step]:
 def split_slots(slots: Sequence[Slot], capacity: int) -> list[list[Slot]]:
     """Cut between sections. Only a section that is too long for a whole part is itself cut."""
     parts: list[list[Slot]] = []
-    for _, same_section in groupby(slots, key=lambda slot: slot.section):
+    for _section, same_section in groupby(slots, key=lambda slot: slot.section):
         run = list(same_section)
         if parts and len(parts[-1]) + len(run) <= capacity:
             parts[-1] += run
@@ -66,9 +68,9 @@ def split_slots(slots: Sequence[Slot], capacity: int) -> list[list[Slot]]:
 def checked_steps(crane: Crane, steps: Sequence[Step]) -> list[Step]:
     """Return the steps as they will be written, or refuse the first that the crane cannot serve."""
     if crane.retired:
-        raise Refused(f"{crane} is no longer part of the plant.")
+        raise Refused(_("%(crane)s is no longer part of the plant.") % {"crane": crane})
     if not steps:
-        raise Refused("A program needs at least one step.")
+        raise Refused(_("A program needs at least one step."))
     named = Section.objects.filter(retired=False, number__in={step.section for step in steps})
     sections = {section.number: section for section in named}
     served = set(crane.sections.values_list("number", flat=True))
@@ -77,27 +79,33 @@ def checked_steps(crane: Crane, steps: Sequence[Step]) -> list[Step]:
         step = given._replace(task=normal_task(given.task))
         problem = step_problem(step, sections.get(step.section))
         if not problem and step.section not in served:
-            problem = f"{crane} does not reach section {step.section}"
+            problem = _("%(crane)s does not reach section %(section)d") % _words(step, crane=crane)
         if not problem and step.task not in crane.tasks:
-            problem = f"{crane} is not equipped for task {step.task} ({TASK_NAMES[step.task].lower()})"
+            problem = _("%(crane)s is not equipped for task %(task)d (%(name)s)") % _words(step, crane=crane)
         if problem:
-            raise Refused(f"Step {number}: {problem}.")
+            raise Refused(_("Step %(number)d: %(problem)s.") % {"number": number, "problem": problem})
         checked.append(step)
         slot_count += len(step.slots)
         if slot_count > MAX_SLOTS:
-            raise Refused(f"A program may have at most {MAX_SLOTS:,} slots.")
+            raise Refused(_("A program may have at most %(most)s slots.") % {"most": f"{MAX_SLOTS:,}"})
     return checked
 
 
 def step_problem(step: Step, section: Section | None) -> str | None:
     """Return what makes the step impossible for any crane."""
     if section is None:
-        return f"the plant has no section {step.section}"
+        return _("the plant has no section %(section)d") % _words(step)
     for cell in (step.first_cell, step.last_cell):
         if not 1 <= cell <= section.cells:
-            return f"section {step.section} has no cell {cell}; its cells are 1 to {section.cells}"
+            words = _words(step, cell=cell, last=section.cells)
+            return _("section %(section)d has no cell %(cell)d; its cells are 1 to %(last)d") % words
     if step.task not in TASK_NAMES:
-        return f"{step.task} is no task type; the types are {', '.join(map(str, TASK_NAMES))}"
+        types = ", ".join(map(str, TASK_NAMES))
+        return _("%(task)d is no task type; the types are %(types)s") % _words(step, types=types)
     if step.task not in TASKS_BY_PROCESS[section.process]:
-        return f"task {step.task} ({TASK_NAMES[step.task].lower()}) does not apply to an {section.process} section"
+        return _("task %(task)d (%(name)s) does not apply to an %(kind)s section") % _words(step, kind=section.process)
     return None
+
+
+def _words(step: Step, **more: object) -> dict[str, object]:
+    return {**step._asdict(), "name": TASK_NAMES.get(step.task, "").lower(), **more}
