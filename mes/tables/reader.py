@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Container, Hashable, Iterator, Sequence
+from collections.abc import Callable, Container, Hashable, Iterable, Iterator, Sequence
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from functools import cached_property, partial
 from pathlib import Path
@@ -22,6 +22,7 @@ Record = tuple[int, dict[str, Any]]
 INVISIBLE = "\ufeff\u200b\u200e\u200f\x1a\0"
 CONTROL_OR_HARD_SPACE = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f\xa0\ud800-\udfff]")
 CLOCK_ALONE = re.compile(r"[0-9]{1,2}[:.][0-9]{2}([:.][0-9]{2}([.,][0-9]+)?)?\s*([ap]m)?", re.IGNORECASE)
+HAS_CLOCK = re.compile(r":|\s[0-9]{1,2}\.[0-9]{2}$")
 SHEET_ERROR = re.compile(r"#(REF!|N/A|VALUE!|NAME\?|DIV/0!|NUM!|NULL!|#+)")
 
 
@@ -43,7 +44,7 @@ class Table:
         self.places = {name: places[0] for name, places in self.header.places.items()}
         titles = [folded(cell) for cell in self.header.cells]
         self._utc_places = {place for place, title in enumerate(titles) if title.endswith("utc")}
-        self._date_place = titles.index("date") if "date" in titles else None
+        self._date_places = _date_places(titles, self.places.values())
         self._series_places = [self.places[each.name] for each in columns if each.series and each.name in self.places]
         # Where `read` is at, for the readers that need more than their own cell.
         self._cells: Sequence[object] = ()
@@ -121,9 +122,9 @@ class Table:
         return read_time(cell, self.clock.zone, self._date_order)
 
     def time(self, cell: object) -> datetime:
-        """Return the time in UTC. A time of day alone takes its day from the column `date`."""
-        if self._date_place not in (None, self._place) and _is_clock(cell):
-            day = self.wall_time(self._cells[self._date_place or 0]).date()
+        """Return the time in UTC. A time of day alone takes its day from another column."""
+        if self._place in self._date_places and _is_clock(cell):
+            day = self.wall_time(self._cells[self._date_places[self._place]] or cell).date()
             cell = f"{day} {cell}"
         moment = self.wall_time(cell)
         if moment.tzinfo:
@@ -133,9 +134,16 @@ class Table:
         series: Hashable = (self._place, *(self._cells[place] for place in self._series_places))
         return self.clock.to_utc(moment, series)
 
+    def day_alone(self, cell: object) -> date | None:
+        """Return the day of a cell that gives no time of day."""
+        if _is_clock(cell) or HAS_CLOCK.search(str(cell)):
+            return None
+        moment = self.wall_time(cell)
+        return moment.date() if moment.time() == time() and not moment.tzinfo else None
+
     def _note_unread_columns(self) -> None:
         """One of them may be an optional column under a name of the person's own."""
-        taken = {*self.places.values(), self._date_place}
+        taken = {*self.places.values(), *self._date_places.values()}
         unread = [quoted(cell) for place, cell in enumerate(self.header.cells) if folded(cell) and place not in taken]
         absent = [column.name for column in self.columns if column.name not in self.places]
         if unread and absent:
@@ -256,6 +264,16 @@ def _trimmed(cell: object) -> object:
             return text[2:-1]
         return text[1:] if text.startswith(("'=", "'+", "'-", "'@")) else text
     return int(cell) if isinstance(cell, float) and cell.is_integer() else cell
+
+
+def _date_places(titles: list[str], places: Iterable[int]) -> dict[int, int]:
+    """Say where each column may find its day: `start time` in `start date`, and any other in `date`."""
+    found = {}
+    for place in places:
+        own = titles[place].removesuffix("utc").removesuffix("time") + "date"
+        if (title := own if own in titles else "date") in titles:
+            found[place] = titles.index(title)
+    return found
 
 
 def _is_clock(cell: object) -> bool:

@@ -32,6 +32,12 @@ def checked_description(text: str) -> str:
     return text
 
 
+def _end(table: Table, cell: object) -> datetime:
+    if table.day_alone(cell):
+        table.findings.note(_("An end with a day but no time is 00:00, so the equipment is open on that day."))
+    return table.time(cell)
+
+
 EQUIPMENT = Column(
     "equipment",
     _("Give the equipment's name, or a section's number."),
@@ -40,12 +46,7 @@ EQUIPMENT = Column(
 )
 DETAILS = [
     Column("start", _("Give the time at which it closes."), Table.time, ("start time", "start date", "from", "begin")),
-    Column(
-        "end",
-        _("Give the time at which it opens again."),
-        Table.time,
-        ("end time", "end date", "to", "until", "finish"),
-    ),
+    Column("end", _("Give the time at which it opens again."), _end, ("end time", "end date", "to", "until", "finish")),
     Column(
         "description",
         _("Say what is to be done."),

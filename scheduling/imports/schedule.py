@@ -59,10 +59,8 @@ def _task(table: Table, cell: object) -> int:
 
 
 def _start(table: Table, cell: object) -> datetime:
-    moment = table.time(cell)
-    local = moment.astimezone(table.clock.zone)
-    day_alone = local.time() == time() and not re.search(r":|\s[0-9]{1,2}\.[0-9]{2}$", str(cell))
-    return _on_day(table, local.date(), None) if day_alone else moment
+    day = table.day_alone(cell)
+    return _on_day(table, day, None) if day else table.time(cell)
 
 
 def _on_day(table: Table, day: date, at: time | None) -> datetime:
@@ -83,7 +81,7 @@ START = Column(
     "start",
     _("Give the time at which the harvest begins; a day alone means 06:00."),
     _start,
-    ("start time", "planned start", "time", "date", "day", "harvest date"),
+    ("start time", "planned start", "time", "start date", "date", "day", "harvest date"),
 )
 TASK = Column(
     "task",
