@@ -7,6 +7,7 @@ from typing import Any, cast
 from django.http import Http404, HttpRequest, HttpResponseBase
 from django.shortcuts import get_object_or_404
 from django.urls import reverse
+from django.utils.html import strip_tags
 from django.utils.translation import gettext as _
 
 from mes.errors import Refused
@@ -26,7 +27,7 @@ PAGE_ROWS, SCREEN_ROWS = 5000, 100
 
 # Names and dates would break at their hyphens, so only longer text wraps.
 LONGEST_UNBROKEN = 30
-TEXT = {"td": {"class": lambda value: "long" if len(str(value)) > LONGEST_UNBROKEN else "nowrap"}}
+TEXT = {"td": {"class": lambda value: "long" if len(strip_tags(str(value))) > LONGEST_UNBROKEN else "nowrap"}}
 
 
 class WholeTable(tables.Table):

@@ -5,6 +5,7 @@ import lxml.html
 import pytest
 from python_calamine import CalamineWorkbook
 
+from mes.work.tasktypes import task_name
 from reports.catalogue import REPORTS
 from reports.models import Reason, Weighing
 from reports.rollups.repair import catch_up
@@ -89,6 +90,13 @@ def test_printing_gives_the_whole_table_up_to_the_stated_limit(plant, login, mon
     assert "prints, the first 120 rows" in text_of(paper)
     assert links(paper, "//script[contains(@src, 'print.js')]")
     assert not links(paper, "//a[contains(@href, 'print=')]")
+
+
+def test_a_short_name_stays_on_one_line_and_only_long_text_gets_room_to_wrap(plant, login, viewer):
+    record("08:20", 5, section=1, load_type=10)
+    page = login("viewer").get(f"/reports/crane-times/?{DAY}")
+    assert links(page, "//td[@class='nowrap']/a/text()") == ["crane-1"]
+    assert [text.strip() for text in links(page, "//td[@class='long']/text()")] == [task_name(10)]
 
 
 def test_a_bad_filter_is_shown_on_the_page(plant, login):
