@@ -25,6 +25,29 @@ from mes.work.choices import OPEN_REQUEST_STATUSES
 from mes.work.models import WorkRequest, WorkResponse
 
 EFFECTS = {"new": _("New"), "changed": _("Changed"), "unchanged": _("Unchanged")}
+# Of the values that the kinds show in a preview.
+HEADINGS = {
+    "row": _("Row"),
+    "request": _("Request"),
+    "equipment": _("Equipment"),
+    "section": _("Section"),
+    "crane": _("Crane"),
+    "signal": _("Signal"),
+    "value": _("Value"),
+    "time": _("Time"),
+    "start": _("Start"),
+    "end": _("End"),
+    "task": _("Task"),
+    "description": _("Description"),
+    "only_cells": _("Only cells"),
+    "pull": _("Third"),
+    "crop_before": _("Crop before"),
+    "started_before": _("Started before"),
+    "crop": _("Crop"),
+    "crop_started": _("Crop started"),
+    "anode_used_hours": _("Anodes used (h)"),
+    "last_anode_task": _("Last anode task"),
+}
 
 
 class PastImportTable(Table):
@@ -106,15 +129,21 @@ def _preview(request: HttpRequest, kind: Kind, key: UUID) -> Any:
         "options": form,
         "answered": {option: value for option, value in form.cleaned_data.items() if value and option != asked},
         "form": UploadForm(kind),
-        "problems": ProblemTable([problem._asdict() for problem in outcome.problems], orderable=False),
+        "problems": _problems_table(outcome),
         "preview": _lines_table(outcome),
     }
     return render_page(request, "imports/preview.html", context)
 
 
+def _problems_table(outcome: Outcome) -> Table:
+    rows = [problem._asdict() for problem in outcome.problems]
+    empty = [name for name in ("row", "column") if not any(row[name] for row in rows)]
+    return ProblemTable(rows, exclude=empty, orderable=False)
+
+
 def _lines_table(outcome: Outcome) -> Table:
     names = outcome.filled_columns
-    columns = [(name, Column(name.replace("_", " ").capitalize())) for name in names if name != "effect"]
+    columns = [(name, Column(HEADINGS.get(name))) for name in names if name != "effect"]
     effect = BadgeColumn(_("Effect"), tones={EFFECTS["new"]: "active", EFFECTS["changed"]: "warning"})
     lines = [line | {"effect": str(EFFECTS[line["effect"]])} for line in outcome.lines]
     return Table(lines, extra_columns=[*columns, ("effect", effect)], orderable=False)
