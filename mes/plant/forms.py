@@ -27,7 +27,7 @@ class CalendarForm(VersionedForm):
         required=False,
         widget=forms.Textarea({"rows": 3}),
         help_text=_(
-            "Dates such as 2027-12-24, apart by spaces or commas. A holiday removes the shifts that begin on it."
+            "Dates such as 2027-12-24, with spaces or commas between. A holiday removes the shifts that begin on it."
         ),
     )
 
@@ -43,7 +43,7 @@ class CalendarForm(VersionedForm):
 
 
 class ShiftForm(forms.Form):
-    name = forms.CharField(max_length=200, widget=forms.TextInput({"aria-label": _("Shift"), "size": 14}))
+    name = forms.CharField(max_length=200, widget=forms.TextInput({"aria-label": _("Shift"), "size": 10}))
     start = forms.TimeField(widget=forms.TimeInput({"type": "time", "aria-label": _("Start")}, "%H:%M"))
     end = forms.TimeField(widget=forms.TimeInput({"type": "time", "aria-label": _("End")}, "%H:%M"))
     days = forms.MultipleChoiceField(choices=DAY_NAMES, initial=list(WEEKDAYS), widget=forms.CheckboxSelectMultiple)

@@ -49,9 +49,7 @@ class Plant(models.Model):
 def the_plant() -> Plant:
     plant = Plant.objects.first()
     if plant is None:
-        raise Conflict(
-            _("There is no plant yet. Load a plant file first, under Equipment or with `tankhouse import plant`.")
-        )
+        raise Conflict(_("There is no plant yet. Load a plant file under Equipment, or run: tankhouse import plant"))
     return plant
 
 

@@ -36,7 +36,7 @@ class ChangeTable(Table):
     change = Column(_("Change"))
     kind = Column(_("Kind"), attrs={"td": {"class": "nowrap"}})
     count = Column(_("Count"), empty_values=(), attrs={"cell": {"class": "number"}})
-    names = Column(_("Names"))
+    names = Column(_("Names"), attrs={"td": {"class": "prose"}})
     details = Column(_("Detail"))
 
     class Meta:

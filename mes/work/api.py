@@ -94,7 +94,8 @@ class WorkRequestViewSet(viewsets.ReadOnlyModelViewSet[WorkRequest]):
     @extend_schema(request=MaintenanceSerializer, responses={201: WorkRequestSerializer})
     def create(self, request: Request) -> Response:
         """Plan maintenance on a piece of equipment."""
-        given = {"description": ""} | validated(MaintenanceSerializer, request)
+        given = validated(MaintenanceSerializer, request)
+        given.setdefault("description", "")
         planned = plan_maintenance(**given, author=author_of(request))
         return Response(self.get_serializer(planned).data, status.HTTP_201_CREATED)
 

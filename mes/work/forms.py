@@ -12,12 +12,16 @@ class SpanForm(VersionedForm):
 
 
 class MaintenanceForm(SpanForm):
-    equipment = forms.ModelChoiceField(maintainable(), label=_("Equipment"), to_field_name="name")
+    equipment = forms.ModelChoiceField(
+        maintainable(), label=_("Equipment"), to_field_name="name", empty_label=_("Choose…")
+    )
     description = forms.CharField(label=_("Work"), max_length=300, required=False)
     field_order = ["equipment", "description"]
 
 
 class RequestFilterForm(forms.Form):
-    equipment = forms.CharField(label=_("Equipment"), required=False)
+    equipment = forms.CharField(
+        label=_("Equipment"), required=False, widget=forms.TextInput({"placeholder": _("Such as section-4")})
+    )
     status = forms.ChoiceField(label=_("Status"), required=False, choices=[("", _("Any")), *RequestStatus.choices])
     work_type = forms.ChoiceField(label=_("Type"), required=False, choices=[("", _("Any")), *WorkType.choices])

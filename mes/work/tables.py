@@ -44,7 +44,7 @@ class RequestTable(Table):
     id = Column(_("Request"), linkify=lambda value: reverse("work-request", args=[value]))
     work_type = Column(_("Type"), "definition__work_type")
     equipment = EquipmentColumn()
-    description = Column(_("Work"))
+    description = Column(_("Work"), attrs={"td": {"class": "prose"}})
     status = BadgeColumn(_("Status"), tones=REQUEST_TONES)
     start = TimeColumn(_("Planned start"))
     began = TimeColumn(_("Began"), "response__start")
@@ -55,12 +55,12 @@ class RequestTable(Table):
 
 
 class MaintenanceTable(RequestTable):
-    work_type = ended = None  # type: ignore[assignment]
+    work_type = began = ended = None  # type: ignore[assignment]
     end = TimeColumn(_("Planned end"))
     actions = ActionsColumn("work/maintenance_actions.html")
 
     class Meta(RequestTable.Meta):
-        sequence = ["...", "start", "end", "began", "actions"]
+        sequence = ["...", "start", "end", "actions"]
 
 
 class UnplannedTable(Table):
@@ -90,7 +90,7 @@ class VisitTable(Table):
     slot = Column(_("Slot"))
     section = Column(_("Section"))
     cell = Column(_("Cell"))
-    task = TaskColumn(_("Task"))
+    task = TaskColumn(_("Task"), attrs={"td": {"class": "nowrap"}})
     start = TimeColumn(_("Began"))
     end = TimeColumn(_("Ended"))
     outcome = BadgeColumn(_("Outcome"), tones=OUTCOME_TONES)

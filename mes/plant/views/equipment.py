@@ -66,7 +66,7 @@ def _property_rows(equipment_ids: list[int]) -> list[dict[str, Any]]:
     rows = []
     for each in present_values(equipment_ids):
         kept = each.property
-        origin = _("Imported history") if kept.value is None else _("Plant file")
+        origin = _("Plant file") if kept.value is not None else _("Imported history") if each.since else _("No tag")
         row = {"equipment": kept.equipment.name, "name": kept.name, "value": each.value, "unit": kept.unit}
         rows.append(row | {"since": each.since, "origin": f"{kept.source}: {kept.tag}" if kept.source else origin})
     return rows
