@@ -150,6 +150,15 @@ class Plan(models.Model):
     def tone(self) -> str:
         return PLAN_TONES[self.status]
 
+    @property
+    def publishable(self) -> bool:
+        return self.status == PlanStatus.DRAFT and self.kind != PlanKind.WHAT_IF
+
+    @property
+    def movable(self) -> bool:
+        """Its harvests may be moved and pinned."""
+        return self.kind == PlanKind.SOLVED and self.status in (PlanStatus.DRAFT, PlanStatus.PUBLISHED)
+
 
 def published_plan() -> Plan | None:
     return Plan.objects.defer("problem", "answer").filter(status=PlanStatus.PUBLISHED).first()

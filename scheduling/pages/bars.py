@@ -64,7 +64,7 @@ def planned_bars(window: Window, plan: Plan, by_machine: bool) -> Iterator[Shape
             target = _target(window, harvest, left)
             label = _beside(harvest, f"{window.time_of_day(harvest.start)} {word}", left, right)
         text = title % {"number": number, "times": times, "crane": harvest.crane__name}
-        movable = "past" not in marks and not harvest.fixed
+        movable = plan.movable and "past" not in marks and not harvest.fixed
         start = f' data-start="{harvest.start.timestamp():.0f}"' if movable else ""
         svg = (
             f'{target}<a class="bar {" ".join(marks)}" href="{address}{harvest.id}/"{start}>'

@@ -16,12 +16,13 @@ from mes.errors import Conflict, Refused
 from mes.web.edits import check_version, version_of
 from mes.web.pages import back
 from mes.work.tasktypes import task_name
-from scheduling.choices import HarvestStatus, PlanKind, PlanStatus
+from scheduling.choices import HarvestStatus
 from scheduling.locks import lock_schedule
 from scheduling.models import Pin, PlannedHarvest
 from scheduling.pages.forms import MoveForm, PinForm
 from scheduling.pages.standing import plan_url
 from scheduling.planning import pins
+from scheduling.planning.units import unit_name
 
 HARVESTS = PlannedHarvest.objects.select_related("plan", "section", "crane", "program")
 
@@ -29,9 +30,8 @@ HARVESTS = PlannedHarvest.objects.select_related("plan", "section", "crane", "pr
 def harvest(request: HttpRequest, pk: int) -> HttpResponse:
     """A page of its own, or the inside of the chart's dialog. `start` or `shift_minutes` asks for a preview."""
     shown, asked = get_object_or_404(HARVESTS, pk=pk), MoveForm(request.GET)
-    plan, start = shown.plan, shown.start
-    current = plan.kind == PlanKind.SOLVED and plan.status in (PlanStatus.DRAFT, PlanStatus.PUBLISHED)
-    movable = current and shown.status == HarvestStatus.PLANNED and not shown.fixed
+    start = shown.start
+    movable = shown.plan.movable and shown.status == HarvestStatus.PLANNED and not shown.fixed
     move: dict[str, object] = {}
     if not asked.is_valid():
         move = {"refusal": " ".join(str(error) for errors in asked.errors.values() for error in errors)}
@@ -39,7 +39,7 @@ def harvest(request: HttpRequest, pk: int) -> HttpResponse:
         start = asked.cleaned_data["start"] or start + timedelta(minutes=asked.cleaned_data["shift_minutes"] or 0)
         move = _preview(shown, start)
     context = {
-        "title": _("Harvest of section %(number)d") % {"number": shown.section.number},
+        "title": _("Harvest of section %(name)s") % {"name": unit_name(shown.section.number, shown.pull)},
         "harvest": shown,
         "task": "" if shown.task is None else task_name(shown.task),
         "movable": movable,

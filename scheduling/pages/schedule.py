@@ -14,7 +14,7 @@ from mes.errors import Refused
 from mes.plant.calendars import DAY
 from mes.plant.models import Plant
 from mes.web.pages import form_page, refusals, render_page
-from scheduling.choices import UNSOLVED, PlanKind, PlanStatus
+from scheduling.choices import UNSOLVED, PlanStatus
 from scheduling.models import Pin, Plan, PlannedHarvest, published_plan
 from scheduling.pages import gantt, tables
 from scheduling.pages.firstrun import first_run
@@ -45,7 +45,6 @@ def schedule(request: HttpRequest) -> HttpResponse:
         "solving": solving,
         "pins": tables.PinTable(Pin.objects.select_related("section").order_by("start")),
         "review": review if review and review.pk > plan.pk else None,
-        "publishable": plan.status == PlanStatus.DRAFT and plan.kind != PlanKind.WHAT_IF,
     }
     if drawn and not (solving and "X-Live" in request.headers):
         today = clock.now().astimezone(plant.zone).date()
@@ -87,7 +86,6 @@ def compare(request: HttpRequest, pk: int) -> HttpResponse:
         "plan": plan,
         "other": other,
         "others": others,
-        "publishable": plan.status == PlanStatus.DRAFT and plan.kind != PlanKind.WHAT_IF,
     }
     if other:
         comparison = compare_plans(other, plan)

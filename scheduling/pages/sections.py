@@ -15,7 +15,7 @@ from mes.plant.models import Section
 from mes.web.pages import form_page, refusals, render_page
 from mes.work.models import TaskResponse
 from scheduling.choices import HarvestStatus, PlanStatus
-from scheduling.models import Outage
+from scheduling.models import Outage, published_plan
 from scheduling.pages import tables
 from scheduling.pages.forms import LoadingForm, OutageForm, ReturnForm, SectionFilterForm
 from scheduling.state import outages
@@ -50,6 +50,8 @@ def sections(request: HttpRequest) -> HttpResponse:
         "contradicted": sum(bool(state.contradictions) for state in working),
         "unconfirmed": sum(not state.confirmed for state in working),
         "bypassed": sum(switches) if switches else None,
+        "switches": len(switches),
+        "unplanned": any(state.known for state in working) and published_plan() is None,
     }
     return render_page(request, "scheduling/sections.html", context)
 

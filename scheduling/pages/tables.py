@@ -62,6 +62,13 @@ class ConfirmedColumn(Column):  # type: ignore[misc]
         return badge(_("Confirmed"), "done") if value else badge(_("Unconfirmed"))
 
 
+class ThirdColumn(NumberColumn):
+    empty_values = (None, 0)
+
+    def __init__(self) -> None:
+        super().__init__(_("Third"))
+
+
 class ThirdsTable(Table):
     """Shows its column of thirds only where electrowinning has some."""
 
@@ -89,7 +96,7 @@ class SectionTable(Table):
 
 class CellTable(ThirdsTable):
     cells = CellsColumn(_("Cell"))
-    pull = NumberColumn(_("Third"))
+    pull = ThirdColumn()
     crop = NumberColumn(_("Crop"))
     crop_started = TimeColumn(_("Crop started"), pattern=DAY_TIME)
     growth_hours = NumberColumn(_("Growth (h)"), digits=1)
@@ -101,7 +108,7 @@ class CellTable(ThirdsTable):
 
 class CropTable(ThirdsTable):
     harvested_at = TimeColumn(_("Harvested"), linkify=lambda record: reverse("crop-trace", args=[record.pk]))
-    pull = NumberColumn(_("Third"))
+    pull = ThirdColumn()
     crop = NumberColumn(_("Crop"))
     cells = CellsColumn(_("Cells"), orderable=False, attrs=NOWRAP)
     task = NumberColumn(_("Task"))
@@ -125,7 +132,7 @@ class StatementTable(Table):
 
 class CorrectionTable(ThirdsTable, StatementTable):
     cells = CellsColumn(_("Cells"), orderable=False, attrs=NOWRAP)
-    pull = NumberColumn(_("Third"))
+    pull = ThirdColumn()
     author = Column(_("By"))
     reason = Column(_("Reason"))
 
@@ -168,7 +175,7 @@ class HarvestTable(ThirdsTable):
     start = TimeColumn(_("Start"), pattern=DAY_TIME, linkify=lambda record: reverse("harvest", args=[record.pk]))
     duration = DurationColumn(_("Takes"), orderable=False)
     section = Column(_("Section"), accessor="section__number", linkify=section_url)
-    pull = NumberColumn(_("Third"))
+    pull = ThirdColumn()
     crop = NumberColumn(_("Crop"))
     task = NumberColumn(_("Task"))
     crane = Column(_("Crane"), accessor="crane__name", attrs=NOWRAP)
@@ -182,7 +189,7 @@ class HarvestTable(ThirdsTable):
 
 class PinTable(ThirdsTable):
     section = Column(_("Section"), accessor="section__number", linkify=section_url)
-    pull = NumberColumn(_("Third"))
+    pull = ThirdColumn()
     start = TimeColumn(_("Held at"), pattern=DAY_TIME)
     author = Column(_("By"))
     actions = ActionsColumn("scheduling/unpin.html")
@@ -203,7 +210,7 @@ class PlanTable(Table):
 class DifferenceTable(ThirdsTable):
     rows_per_page = 25
     section = Column(_("Section"), linkify=section_url)
-    pull = NumberColumn(_("Third"))
+    pull = ThirdColumn()
     before = TimeColumn(_("Start before"), accessor="before__start", pattern=DAY_TIME, default=_("Not planned"))
     after = TimeColumn(_("Start after"), accessor="after__start", pattern=DAY_TIME, default=_("Not planned"))
     moved_hours = NumberColumn(_("Later by (h)"), digits=1)

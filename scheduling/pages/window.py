@@ -11,6 +11,9 @@ from mes import clock
 from mes.plant.calendars import DAY
 from mes.web.formats import plant_time
 
+# Anything narrower could be neither seen nor dragged.
+LEAST_PERCENT = 0.35
+
 
 class Tick(NamedTuple):
     x: str
@@ -47,8 +50,12 @@ class Window:
         return [self._tick(self.instant(day), pattern) for day in range(self.days)]
 
     @property
-    def hour_ticks(self) -> list[Tick]:
-        hours = range(0, 24, 2 if self.days == 1 else 6) if self.days <= 7 else ()
+    def minor_ticks(self) -> list[Tick]:
+        """Hours, or months where the days have no room to name theirs."""
+        if self.days > 7:
+            firsts = (day for day in range(self.days) if day == 0 or (self.first + day * DAY).day == 1)
+            return [self._tick(self.instant(day), "M") for day in firsts]
+        hours = range(0, 24, 2 if self.days == 1 else 6)
         return [self._tick(self.instant(day, hour), "G") for day in range(self.days) for hour in hours]
 
     def instant(self, day: int, hour: int = 0) -> datetime:
@@ -59,7 +66,7 @@ class Window:
 
     def place(self, start: datetime, end: datetime) -> SafeString:
         left = self.x(start)
-        return mark_safe(f'x="{left:.2f}%" width="{max(self.x(end) - left, 0.15):.2f}%"')
+        return mark_safe(f'x="{left:.2f}%" width="{max(self.x(end) - left, LEAST_PERCENT):.2f}%"')
 
     def time_of_day(self, moment: datetime) -> str:
         """Reads as `plant_time` does, which is needed only where an hour may repeat, and too slow for every bar."""

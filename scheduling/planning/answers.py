@@ -14,16 +14,20 @@ Entry = dict[str, Any]
 ON_TARGET_MINUTES = 30
 BOTTLENECK_SHARE = 0.9
 MINUTES_IN_TEXT = re.compile(r"(at minute|from minute|for minutes|pinned to|free from) (\d{1,8})(?:–(\d{1,8}))?")
+GROWTH_IN_TEXT = re.compile(r"([\d.]+) minutes' growth; the minimum is (\d+)")
 
 
 def in_plant_time(text: str, origin: datetime, zone: tzinfo) -> str:
-    """The solver and the checker speak of minutes from the origin; a person wants dates."""
+    """The solver and the checker speak in minutes; a person wants dates, and growth in hours."""
 
     def dates(match: re.Match[str]) -> str:
         times = (time_name(origin + int(minute) * MINUTE, zone) for minute in match.groups()[1:] if minute)
         return f"{match[1].replace('for minutes', 'from').removesuffix(' minute')} {' to '.join(times)}"
 
-    return MINUTES_IN_TEXT.sub(dates, text)
+    def hours(match: re.Match[str]) -> str:
+        return f"{_hours(float(match[1]))} of growth; the minimum is {_hours(float(match[2]))}"
+
+    return GROWTH_IN_TEXT.sub(hours, MINUTES_IN_TEXT.sub(dates, text))
 
 
 def planned_harvests(plan: Plan, live: LiveProblem, entries: list[Entry]) -> list[PlannedHarvest]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from itertools import zip_longest
 from statistics import fmean
 
+from mes.errors import Conflict
 from mes.plant.models import Crane, Section
 from scheduling.choices import HarvestStatus
 from scheduling.models import Plan, PlannedHarvest
@@ -41,6 +42,9 @@ class Comparison:
 
 def compare_plans(before: Plan, after: Plan) -> Comparison:
     old, new = list(before.harvests.all()), list(after.harvests.all())
+    if not (old and new):
+        empty = before if new else after
+        raise Conflict(f"Plan {empty.pk} has no harvests to compare: its run has not given any, or it is too old.")
     # A join would build a section and a crane for each harvest, which takes most of the time.
     sections, cranes = Section.objects.in_bulk(), Crane.objects.in_bulk()
     sides: dict[tuple[int, int], tuple[list[PlannedHarvest], list[PlannedHarvest]]] = defaultdict(lambda: ([], []))

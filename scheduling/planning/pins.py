@@ -11,7 +11,7 @@ from mes.access.audit import audit
 from mes.errors import Conflict, Refused
 from mes.plant.models import the_plant
 from scheduling.checker import check_plan
-from scheduling.choices import HarvestStatus, PlanKind, PlanStatus
+from scheduling.choices import HarvestStatus
 from scheduling.locks import lock_schedule
 from scheduling.models import Pin, Plan, PlannedHarvest
 from scheduling.planning.answers import in_plant_time
@@ -72,7 +72,7 @@ def pin_harvest(harvest: PlannedHarvest, start: datetime, author: str) -> Plan:
     lock_schedule()
     harvest.refresh_from_db()
     _check_movable(harvest, start)
-    if harvest.plan.status not in (PlanStatus.DRAFT, PlanStatus.PUBLISHED) or harvest.plan.kind != PlanKind.SOLVED:
+    if not harvest.plan.movable:
         raise Conflict(
             f"Plan {harvest.plan_id} is a what-if, or has been replaced; move the harvest in a current plan."
         )

@@ -79,7 +79,7 @@ def _fold_and_release(plant: Plant) -> None:
     with transaction.atomic():
         has_changed("release", seen)
         if has_changed("plannable", _digest([n for n, state in states.items() if state.known and state.in_service])):
-            disrupt("The sections that can be planned have changed." if plan else "There is no plan yet.")
+            disrupt("The sections that can be planned have changed." if plan else "The plant needs its first plan.")
         if plan:
             own = set(plan.harvests.values_list("program", flat=True))
             foreign = [each.pk for each in programs if each.pk not in own and is_under_way(each)]

@@ -8,7 +8,7 @@ from mes.work.maintenance import plan_maintenance
 from scheduling.models import Pin, Plan
 from scheduling.planning.availability import add_reduction, declare_failed
 from scheduling.planning.publishing import publish_plan
-from scheduling.planning.runs import request_what_if
+from scheduling.planning.runs import request_replan, request_what_if
 from tests.scheduling.floor import at, opening, section, solved
 from tests.support.pages import check_page, text_of
 from tests.support.plants import crane_table
@@ -42,7 +42,7 @@ def test_the_chart_draws_maintenance_and_pauses_where_they_fall(login, plan):
 
 def test_a_breakdown_with_no_expected_end_is_drawn_for_as_long_as_the_planner_supposes(login, plan):
     declare_failed(Crane.objects.get(), "Hoist", "tester")
-    (block,) = lxml.html.fromstring(login("viewer").get("/schedule/?days=1").text).find_class("broken")
+    (block,) = lxml.html.fromstring(login("viewer").get("/schedule/?days=1").text).find_class("block broken")
     assert block.get("width") == "33.33%"
 
 
@@ -71,6 +71,7 @@ def test_a_typed_move_shows_its_conflict_or_why_it_is_refused(login, plan):
     one, two = (plan.harvests.filter(section__number=number).first() for number in (1, 2))
     client, url = login("planner"), f"/schedule/harvests/{two.pk}/"
     assert "Conflict:" in text_of(client.get(url, {"start": one.start.isoformat()}))
+    assert "110 h of growth; the minimum is 132 h." in text_of(client.get(url, {"start": at(10).isoformat()}))
     assert "into the past" in text_of(client.get(url, {"start": at(-1).isoformat()}))
     assert not Pin.objects.exists()
 
@@ -82,7 +83,20 @@ def test_a_what_if_is_planned_and_compared_but_not_offered_for_publishing(login,
     supposed = solved(Plan.objects.latest("id"))
     compared = client.get(f"/schedule/versions/{supposed.pk}/compare/")
     assert compared.context["comparison"].differences[0].section == 1
-    assert "/publish/" not in compared.text + client.get(f"/schedule/versions/{supposed.pk}/", follow=True).text
+    chart = client.get(f"/schedule/versions/{supposed.pk}/", follow=True).text
+    assert "/publish/" not in compared.text + chart
+    assert ("data-start" in client.get("/schedule/").text, "data-start" in chart) == (True, False)
+
+
+def test_a_run_with_no_answer_is_not_compared_as_if_it_dropped_every_harvest(login, api, plan):
+    queued = request_replan("A test", "tester").pk
+    assert f"Plan {queued} has no harvests" in text_of(login("viewer").get(f"/schedule/versions/{queued}/compare/"))
+    assert api().get(f"/api/v1/plans/{plan.pk}/compare/?against={queued}").status_code == 409
+
+
+def test_a_long_chart_names_its_months(login, plan):
+    axis = lxml.html.fromstring(login("viewer").get("/schedule/?days=28&first=2026-06-17").text).find_class("axis")[0]
+    assert [(each.text, each.get("x")) for each in axis.iter("text")][28:] == [("Jun", "0.00%"), ("Jul", "50.00%")]
 
 
 def test_a_run_is_cancelled_and_a_pin_removed(login, plan):

@@ -23,14 +23,17 @@ def previewed(client, typed, query=""):
 def test_a_new_site_says_where_its_sections_stand_and_only_saving_stores_it(login, floor):
     floor()
     client = login("planner")
-    assert "7 sections cannot be planned" in text_of(client.get("/sections/"))
+    unknown = text_of(client.get("/sections/"))
+    assert ("7 sections cannot be planned" in unknown, "Go on to the first plan" in unknown) == (True, False)
     typed = {"1-crop": 2, "1-crop_started": "2026-05-30T06:00", "4-crop": 1}
     preview = previewed(client, typed)
     assert "Crop 2 since Sat 30 May 06:00" in text_of(preview)
     assert "still needs both" in text_of(preview)
     assert not Correction.objects.exists()
     assert fields_of(client.post(CORRECT, fields_of(preview, edit="")))["1-crop"] == "2"
-    assert "2 sections are corrected" in text_of(client.post(CORRECT, fields_of(preview, save=""), follow=True))
+    saved = text_of(client.post(CORRECT, fields_of(preview, save=""), follow=True))
+    assert "2 sections are corrected" in saved
+    assert "Go on to the first plan" in saved
     assert (state(1).standing.crop, state(1).standing.crop_started) == (2, at(-53))
 
 
