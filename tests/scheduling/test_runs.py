@@ -2,6 +2,7 @@
 
 import psutil
 import pytest
+from django.db import connection
 from django.utils import timezone
 
 from mes.errors import Refused
@@ -27,6 +28,17 @@ def test_a_run_is_solved_in_a_process_and_only_once():
     solve_run(plan.pk)
     assert (plan.status, plan.progress, plan.attempts, plan.harvests.count()) == ("draft", 1, 1, 6)
     assert "The checker passed it" in plan.log
+
+
+def test_no_transaction_is_open_during_the_search(quick_solver, monkeypatch):
+    solve, depths = runs.run_solver, []
+
+    def noting(*arguments):
+        depths.append(len(connection.atomic_blocks))
+        return solve(*arguments)
+
+    monkeypatch.setattr(runs, "run_solver", noting)
+    assert (solved().status, depths) == ("draft", [len(connection.atomic_blocks)])
 
 
 def test_cancelling_kills_the_solver(monkeypatch):
