@@ -1,6 +1,9 @@
 """The `tankhouse` command. Django takes a second to import, so only a command that needs it loads it."""
 
 import io
+import os
+import select
+import signal
 import sys
 from collections.abc import Callable
 from contextlib import suppress
@@ -14,7 +17,24 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    words = sys.argv[1:]
+    try:
+        _run(sys.argv[1:])
+        sys.stdout.flush()
+    except BrokenPipeError:
+        if not _reader_has_left():
+            raise
+        # As with `| head`. Python would try to flush once more as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(128 + signal.SIGPIPE)
+
+
+def _reader_has_left() -> bool:
+    output = select.poll()
+    output.register(sys.stdout, select.POLLERR)
+    return bool(output.poll(0))
+
+
+def _run(words: list[str]) -> None:
     if words in (["--version"], ["version"]):
         print(f"Tankhouse MES {version('tankhouse-mes')}")
     elif words and (command := _light_command(words[0])):

@@ -81,7 +81,7 @@ def _find_command(words: list[str]) -> tuple[str, list[str]]:
 
 
 def _overview() -> str:
-    libraries = ("django", "rest_framework", "drf_", "whitenoise")
+    libraries = ("axes", "django", "rest_framework", "drf_", "whitenoise")
     helps = {
         spelling(name): load_command_class(app, name).help.strip().partition("\n")[0]
         for name, app in get_commands().items()

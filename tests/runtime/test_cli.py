@@ -1,5 +1,6 @@
 import os
 import socket
+import subprocess
 
 import pytest
 from django.core.exceptions import ImproperlyConfigured
@@ -21,7 +22,7 @@ def test_help_lists_the_commands_as_they_are_typed_and_creates_no_folder(install
     listed = installation.run("--help").stdout
     assert "  import plant  " in listed
     assert "  serve  " in listed
-    assert "makemessages" not in listed
+    assert "makemessages" not in listed and "axes" not in listed
     assert "usage: tankhouse import plant" in installation.run("import", "plant", "--help").stdout
     assert installation.run("--version").stdout.startswith("Tankhouse MES ")
     assert not installation.data_dir.exists()
@@ -102,6 +103,16 @@ def test_fault_tree_starts_without_django(installation):
     assert "usage: tankhouse fault-tree" in done.stdout
     assert "diagnosis.engines" in done.stderr
     assert "django" not in done.stderr
+
+
+@pytest.mark.processes
+def test_a_reader_that_leaves_early_causes_no_traceback(installation):
+    reading, writing = os.pipe()
+    os.close(reading)
+    with os.fdopen(writing, "wb") as closed:
+        command = [*installation.program, "example-plant"]
+        done = subprocess.run(command, env=installation.env, stdout=closed, stderr=subprocess.PIPE, check=False)
+    assert (done.returncode, done.stderr) == (141, b"")
 
 
 @pytest.mark.processes
