@@ -3,14 +3,14 @@
 import codecs
 import logging
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from io import BytesIO
-from typing import IO, Any
+from typing import IO, Any, cast
 
 from django.db import DataError
 from rest_framework import parsers, status
 from rest_framework.exceptions import NotFound, ParseError
-from rest_framework.pagination import Cursor, CursorPagination
+from rest_framework.pagination import Cursor, CursorPagination, PageNumberPagination
 from rest_framework.permissions import SAFE_METHODS
 from rest_framework.request import Request
 from rest_framework.response import Response
@@ -47,6 +47,19 @@ class Pagination(CursorPagination):
         if cursor and cursor.position is not None and not re.fullmatch(r"[0-9]{1,18}", str(cursor.position)):
             raise NotFound(self.invalid_cursor_message)
         return cursor
+
+
+class NumberedPages(PageNumberPagination):
+    """For what has no id to be a cursor. A client follows `next` and gives `page_size` as everywhere."""
+
+    page_size, max_page_size = Pagination.page_size, Pagination.max_page_size
+    page_size_query_param = Pagination.page_size_query_param
+
+
+def paged(rows: Iterable[Any], serializer_class: type[BaseSerializer[Any]], request: Request) -> Response:
+    """Answer with one page of a list. For the OpenAPI document, the view names NumberedPages as `pagination_class`."""
+    pages, listed = NumberedPages(), cast(Any, list(rows))
+    return pages.get_paginated_response(serializer_class(pages.paginate_queryset(listed, request), many=True).data)
 
 
 class VersionedSerializer(Serializer[None]):

@@ -36,6 +36,14 @@ def test_a_viewer_gets_403_for_every_write_and_a_stranger_401_for_everything(api
                 assert getattr(viewer, method)(url).status_code == 403, (method, path)
 
 
+def test_every_list_is_paged_alike(api, plant):
+    admin = api("admin")
+    for path, operations in openapi()["paths"].items():
+        if operations.get("get", {}).get("operationId", "").endswith("_list"):
+            answer = admin.get(path.replace("{name}", "crane-1"), {"page_size": 1}).json()
+            assert {"results", "next"} <= set(answer) and len(answer["results"]) <= 1, path
+
+
 def test_a_filter_that_the_database_cannot_read_is_refused(api, plant):
     assert api().get("/api/v1/task-records/", {"since": "2026-07-31T00:46:59+23:20"}).status_code == 400
 

@@ -20,7 +20,7 @@ from cranes.queue import lock_program
 from cranes.servicing import set_maintenance_flag
 from cranes.templating import delete_template, save_template
 from mes.access.models import Role
-from mes.api import author_of, validated
+from mes.api import NumberedPages, author_of, paged, validated
 from mes.plant.models import the_plant
 from mes.web.edits import check_version
 from opcbridge.models import EventKind, LinkEvent, plant_links
@@ -114,13 +114,14 @@ class TemplateViewSet(viewsets.ModelViewSet[Template]):
 
 @extend_schema(responses=serializers.CraneSerializer)
 class CraneViewSet(viewsets.ViewSet):
+    pagination_class = NumberedPages
     lookup_field = "name"
     lookup_value_regex = r"[\w .-]+"
     write_role = Role.PLANNER
 
     @extend_schema(responses=serializers.CraneSerializer(many=True))
     def list(self, request: Request) -> Response:
-        return Response(serializers.CraneSerializer(crane_views(), many=True).data)
+        return paged(crane_views(), serializers.CraneSerializer, request)
 
     def retrieve(self, request: Request, name: str) -> Response:
         return Response(serializers.CraneSerializer(crane_view_or_404(name)).data)
@@ -149,10 +150,12 @@ class DispatchSwitchView(APIView):
 
 
 class LinkViewSet(viewsets.ViewSet):
+    pagination_class = NumberedPages
+
     @extend_schema(responses=serializers.LinkSerializer(many=True))
     def list(self, request: Request) -> Response:
         """The link to each crane and control system."""
-        return Response(serializers.LinkSerializer(plant_links(), many=True).data)
+        return paged(plant_links(), serializers.LinkSerializer, request)
 
 
 class LinkEventFilter(filters.FilterSet):  # type: ignore[misc]

@@ -20,7 +20,7 @@ from rest_framework.response import Response
 from rest_framework.views import APIView
 
 from mes.access.models import Role
-from mes.api import author_of
+from mes.api import NumberedPages, author_of, paged
 from mes.errors import Refused
 from mes.imports.kinds import Kind, all_kinds
 from mes.imports.running import check_request_size, copy_within_limit, run_import
@@ -151,10 +151,12 @@ class FileView(APIView):
 
 
 class KindsView(APIView):
+    pagination_class = NumberedPages
+
     @extend_schema(operation_id="imports_list", responses=ImportKindSerializer(many=True))
     def get(self, request: Request) -> Response:
         """The kinds of import, with their columns."""
-        return Response(ImportKindSerializer(all_kinds().values(), many=True).data)
+        return paged(all_kinds().values(), ImportKindSerializer, request)
 
 
 class ImportView(FileView):

@@ -10,6 +10,7 @@ from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
+from mes.api import NumberedPages, paged
 from mes.plant.models import Equipment, Property
 from mes.plant.values import present_values
 
@@ -56,10 +57,10 @@ class EquipmentViewSet(viewsets.ReadOnlyModelViewSet[Equipment]):
     lookup_value_regex = r"[\w .-]+"
 
     @extend_schema(responses=PresentValueSerializer(many=True))
-    @action(detail=True, pagination_class=None, filter_backends=[])
+    @action(detail=True, pagination_class=NumberedPages, filter_backends=[])
     def values(self, request: Request, name: str) -> Response:
         """What each of its properties reads now, signals included."""
-        return Response(PresentValueSerializer(present_values([self.get_object().pk]), many=True).data)
+        return paged(present_values([self.get_object().pk]), PresentValueSerializer, request)
 
 
 router = routers.SimpleRouter()

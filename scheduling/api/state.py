@@ -7,12 +7,11 @@ from django_filters import rest_framework as filters
 from drf_spectacular.utils import extend_schema
 from rest_framework import mixins, serializers, status, viewsets
 from rest_framework.decorators import action
-from rest_framework.pagination import PageNumberPagination
 from rest_framework.request import Request
 from rest_framework.response import Response
 
 from mes.access.models import Role
-from mes.api import Pagination, author_of, validated
+from mes.api import NumberedPages, author_of, paged, validated
 from mes.errors import Refused
 from mes.historian.models import Sample
 from mes.plant.models import Section
@@ -78,13 +77,6 @@ class StateQuerySerializer(serializers.Serializer[None]):
     contradictions = serializers.BooleanField(allow_null=True, default=None, help_text="Whether it has any.")
 
 
-class NumberedPages(PageNumberPagination):
-    """For what has no id to be a cursor. A client follows `next` and gives `page_size` as everywhere."""
-
-    page_size, max_page_size = Pagination.page_size, Pagination.max_page_size
-    page_size_query_param = Pagination.page_size_query_param
-
-
 class SectionStateViewSet(viewsets.GenericViewSet[Any]):
     serializer_class = SectionStateSerializer
     pagination_class = NumberedPages
@@ -98,8 +90,8 @@ class SectionStateViewSet(viewsets.GenericViewSet[Any]):
         query = StateQuerySerializer(data=request.query_params.dict())
         query.is_valid(raise_exception=True)
         wanted = {name: value for name, value in query.validated_data.items() if value is not None}
-        states: Any = [s for s in section_states() if all(bool(getattr(s, name)) == wanted[name] for name in wanted)]
-        return self.get_paginated_response(SectionStateSerializer(self.paginate_queryset(states), many=True).data)
+        states = [s for s in section_states() if all(bool(getattr(s, name)) == wanted[name] for name in wanted)]
+        return paged(states, SectionStateSerializer, request)
 
     @extend_schema(responses=SectionCellsSerializer)
     def retrieve(self, request: Request, number: str) -> Response:

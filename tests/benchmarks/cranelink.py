@@ -102,7 +102,7 @@ def measure_latency():
         watcher = threading.Thread(target=watch_statuses, args=(site, seen, stop))
         watcher.start()
         while waiting := [name for name in names if len(sent[name]) < PROGRAMS_EACH]:
-            free = [view["name"] for view in site.call("cranes/") if not view["queue"] and not view["obstacle"]]
+            free = [view["name"] for view in site.every("cranes/") if not view["queue"] and not view["obstacle"]]
             if choice := sorted(set(free) & set(waiting)):
                 name = chance.choice(choice)
                 program = site.create(name, (1, 1, 4, 9))

@@ -76,7 +76,7 @@ class Soak:
             self.answer_questions()
             self._sample_memory()
             time.sleep(0.5)
-            busy = any(view["queue"] or view["obstacle"] for view in self.site.call("cranes/"))
+            busy = any(view["queue"] or view["obstacle"] for view in self.site.every("cranes/"))
             return not busy and not any(crane["buffered"] for crane in self.site.control.state()["cranes"].values())
 
         with suppress(AssertionError):

@@ -131,7 +131,8 @@ def test_links_their_events_and_a_days_ended_programs_are_listed(api, bench):
     client, program = api("viewer"), bench.send((1, 1, 1, 0))
     bench.run(crane_works=True)
 
-    assert [(link["server"], link["state"]) for link in client.get("/api/v1/links/").data] == [("crane-1", "up")]
+    links = client.get("/api/v1/links/").data["results"]
+    assert [(link["server"], link["state"]) for link in links] == [("crane-1", "up")]
     for path, since, until in (("programs", "ended_since", "ended_until"), ("link-events", "since", "until")):
         found = [client.get(f"/api/v1/{path}/?{key}=2026-06-01T00:00").data["results"] for key in (since, until)]
         assert list(map(len, found)) == [1, 0]

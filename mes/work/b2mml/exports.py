@@ -47,13 +47,13 @@ class EquipmentExport(Export):
 
 class WorkExport(Export):
     work_type = serializers.ChoiceField(WorkType.choices, required=False, help_text="Only work of this type.")
-    start = serializers.DateTimeField(required=False, help_text="Only work that ends after this time.")
-    end = serializers.DateTimeField(required=False, help_text="Only work that starts before this time.")
+    since = serializers.DateTimeField(required=False, help_text="Only work that ends after this time.")
+    until = serializers.DateTimeField(required=False, help_text="Only work that starts before this time.")
 
     def _in_span(self) -> Q:
-        start = self.validated_data.get("start")
-        going_on = Q(end__gt=start) | Q(start__gte=start) | Q(end=None) if start else Q()
-        return going_on & Q(**self._given(end="start__lt"))
+        since = self.validated_data.get("since")
+        going_on = Q(end__gt=since) | Q(start__gte=since) | Q(end=None) if since else Q()
+        return going_on & Q(**self._given(until="start__lt"))
 
 
 class ScheduleExport(WorkExport):
@@ -83,7 +83,7 @@ class PerformanceExport(WorkExport):
     def write(self, file: IO[bytes]) -> bool:
         given = self.validated_data
         responses = WorkResponse.objects.filter(self._in_span(), **self._given(changed_since="updated_at__gte"))
-        if not given.keys() & {"start", "end", "changed_since"}:
+        if not given.keys() & {"since", "until", "changed_since"}:
             responses = responses.filter(updated_at__gte=clock.now() - RECENT)
         if work_type := given.get("work_type"):
             outside_programs = Q(request=None) if work_type == WorkType.PRODUCTION else Q()

@@ -14,7 +14,7 @@ TABLE = b"time,section,bypassed\n03.04.2025 12:00,1,1\n"
 def test_every_template_imports_as_it_stands(load_plant, api):
     load_plant(machines=[{"name": "csm-1", "kind": "csm"}])
     client = api("engineer")
-    kinds = {kind["name"]: kind["template_types"] for kind in client.get("/api/v1/imports/").json()}
+    kinds = {kind["name"]: kind["template_types"] for kind in client.get("/api/v1/imports/").json()["results"]}
     assert set(kinds) == set(all_kinds())
     assert client.get("/api/v1/imports/work-schedule/template/?file_type=csv").status_code == 400
     for kind, file_types in kinds.items():

@@ -37,7 +37,8 @@ def test_the_tree_shows_any_equipment_with_the_same_queries_for_a_larger_plant(p
 
 def test_a_signal_shows_its_latest_value_only_while_a_bridge_attends_to_it(plant, login, api):
     def in_the_api():
-        return {each["name"]: each["value"] for each in api("viewer").get("/api/v1/equipment/crane-1/values/").json()}
+        values = api("viewer").get("/api/v1/equipment/crane-1/values/").json()["results"]
+        return {each["name"]: each["value"] for each in values}
 
     store_samples([Reading(Property.objects.get(name="bridge_km").pk, clock.now(), 12.5)])
     assert "bridge_km Unknown km" in text_of(login("viewer").get("/equipment/?name=crane-1"))

@@ -65,7 +65,10 @@ def test_the_schedule_holds_open_requests_whatever_their_text(work, export):
     schedule = export("work-schedule")
     assert texts(schedule, "JobOrder/WorkMasterID") == ["task-10", "task-9", "maintenance"]
     assert texts(schedule, "WorkRequest/Description")[1] == "<Ropes> \ufffd\ufffd"
-    for query, work_type in [("equipment=section-24", "Production"), ("start=2026-05-04&end=2026-05-05", "Production")]:
+    for query, work_type in [
+        ("equipment=section-24", "Production"),
+        ("since=2026-05-04&until=2026-05-05", "Production"),
+    ]:
         assert texts(export("work-schedule", query), "WorkRequest/WorkType") == [work_type]
     WorkRequest.objects.update(status="cancelled")
     assert export("work-schedule") is None
@@ -83,10 +86,10 @@ def test_performance_ties_each_visit_to_its_job_order(work, export, set_time):
     assert texts(performance, "ResponseState") == ["Ready", "Completed", "Running"]
     set_time(NOW + 8 * 24 * HOUR)
     assert export("work-performance") is None
-    assert len(texts(export("work-performance", "start=2026-05-01&work_type=production"), "WorkResponse/ID")) == 2
+    assert len(texts(export("work-performance", "since=2026-05-01&work_type=production"), "WorkResponse/ID")) == 2
 
 
-@pytest.mark.parametrize("query", ["start=soon", "equipment=nothing", "end=0001-01-01T00:00%2B14:00"])
+@pytest.mark.parametrize("query", ["since=soon", "equipment=nothing", "until=0001-01-01T00:00%2B14:00"])
 def test_a_bad_filter_is_refused(plant, api, query):
     assert api().get(f"/api/v1/b2mml/work-schedule/?{query}", HTTP_ACCEPT="application/xml").status_code == 400
 
