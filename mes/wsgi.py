@@ -1,5 +1,6 @@
 """The web application, for gunicorn or any other WSGI server."""
 
+import gc
 import os
 from importlib import import_module
 
@@ -14,3 +15,6 @@ limit_idle_transactions()
 
 # Django would leave the views to each worker's first request; a preloading server imports them once.
 import_module(settings.ROOT_URLCONF)
+# What is loaded by now stays for good. Searching it for garbage would stall a request now and then.
+gc.collect()
+gc.freeze()
