@@ -4,29 +4,32 @@ python -m tests.benchmarks.pages
 """
 
 import math
-import re
-import secrets
 import statistics
 import threading
 import time
 from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
-from http.cookiejar import CookieJar
-from urllib.parse import urlencode
-from urllib.request import HTTPCookieProcessor, ProxyHandler, Request, build_opener
 
+from tests.benchmarks.viewers import Viewer, new_account
 from tests.support.server import eventually
 from tests.support.site import crane_toml, plant_toml, served_site
 
 SECTIONS, CELLS, CRANES, VIEWERS = 240, 26, 10, 50
 PER_CRANE = SECTIONS // CRANES
 TARGET_MS = 300
-PAGE_ROUNDS, PAGE_SECONDS = 20, 55
-# Quiet and watched spells alternate, so that a change in the machine's load falls on both.
-SPELLS, SPELL_SECONDS = (0, VIEWERS, 0, VIEWERS), 10
-PAGES = """/ /schedule/ /sections/ /sections/1/ /programs/ /cranes/ /cranes/crane-1/ /work-requests/ /alarms/ /reports/
+PAGE_ROUNDS = 40
+PAGES = """/ /schedule/ /schedule/?days=28 /schedule/?by=machine /schedule/versions/{plan}/compare/ /sections/
+    /sections/1/ /sections/correct/ /programs/ /cranes/ /cranes/crane-1/ /work-requests/ /alarms/ /reports/
     /reports/time-efficiency/ /calendars/ /equipment/ /imports/ /audit/"""
+# What the viewers have open; they are spread evenly over the pages.
+AUDIENCES = {
+    "no viewers": [],
+    f"{VIEWERS} on Tankhouse": ["/"],
+    f"{VIEWERS} on six pages": ["/", "/programs/", "/cranes/", "/alarms/", "/schedule/", "/sections/"],
+}
+# The audiences take turns, so that a change in the machine's load falls on all.
+SPELLS, SPELL_SECONDS = 4, 12
 SETTINGS = """bypass = { source = "dcs", tag = "Section{number:03}.Bypassed" }
 [[sources]]
 name = "dcs"
@@ -50,98 +53,93 @@ def large_plant():
     return plant_toml(range(1, SECTIONS + 1), CELLS, *tables)
 
 
-def logged_in(site):
-    """Return a function that fetches a page as a planner, and returns the milliseconds that it took."""
-    account = {"username": "watcher", "password": secrets.token_urlsafe()}
-    admin = site.server.run("token", "keeper", "--role", "admin").stdout.strip()
-    status, answer = site.server.request("/api/v1/users/", "POST", account | {"role": "planner"}, admin)
-    assert status == 201, answer
-    browser, base = build_opener(ProxyHandler({}), HTTPCookieProcessor(CookieJar())), site.server.url.rstrip("/")
-    token = re.search(r'csrfmiddlewaretoken" value="(\w+)', browser.open(f"{base}/login/").read().decode())[1]
-    browser.open(f"{base}/login/", urlencode(account | {"csrfmiddlewaretoken": token}).encode()).close()
-
-    def fetch(path, live=False):
-        began = time.perf_counter()
-        with browser.open(Request(base + path, headers={"X-Live": "1"} if live else {}), timeout=60) as response:
-            response.read()
-        assert "/login/" not in response.url
-        return 1000 * (time.perf_counter() - began)
-
-    return fetch
-
-
 def percentile_95(times_ms):
     return sorted(times_ms)[math.ceil(0.95 * len(times_ms)) - 1]
 
 
 def report(title, times_ms, note=""):
     figures = f"median {statistics.median(times_ms):5.0f} ms, 95th percentile {percentile_95(times_ms):5.0f} ms"
-    print(f"{title:34} {figures} (n={len(times_ms)}) {note}", flush=True)
+    print(f"{title:46} {figures} (n={len(times_ms)}) {note}", flush=True)
 
 
-def measure_pages(fetch):
-    """The first round fills the template caches, and is not counted."""
-    times, deadline = {path: [] for path in PAGES.split()}, time.monotonic() + PAGE_SECONDS
-    for done in range(PAGE_ROUNDS + 1):
+def second_plan(site):
+    """Wait for the first plan and make another, so that there are two to compare."""
+    eventually(lambda: site.call("plans/?status=published")["results"], what="a published plan")
+    plan = site.call("plans/", {"reason": "To compare"})["id"]
+    eventually(lambda: site.call(f"plans/{plan}/")["status"] == "published", what="a second plan")
+    return plan
+
+
+def measure_pages(viewer, plan):
+    """The first rounds fill the template caches, and are not counted."""
+    times = {path: [] for path in PAGES.format(plan=plan).split()}
+    for _ in range(PAGE_ROUNDS + 2):
         for path, own in times.items():
-            own.append(fetch(path))
-        if done and time.monotonic() > deadline:
-            break
-    for path, (_, *own) in times.items():
+            began = time.perf_counter()
+            viewer.open(path)
+            own.append(1000 * (time.perf_counter() - began))
+    for path, (_, _, *own) in times.items():
         report(path, own, "" if percentile_95(own) < TARGET_MS else f"over the target of {TARGET_MS} ms")
 
 
-def watch(fetch, delay, stop):
-    """Ask each second, as the page's script does."""
-    times = []
-    while not stop.wait(delay):
-        times.append(fetch("/", live=True))
-        delay = max(1 - times[-1] / 1000, 0)
-    return times
-
-
-def dispatch_for_a_spell(site, sent, viewers):
+def dispatch_for_a_spell(site, sent, audience):
     deadline = time.monotonic() + SPELL_SECONDS
     while time.monotonic() < deadline:
         name = min(sent, key=lambda each: len(sent[each]))
         eventually(lambda name=name: not site.call(f"cranes/{name}/")["obstacle"], what=f"{name} to be free")
         program = site.create(name, (int(name.removeprefix("crane-")) * PER_CRANE, 1, 2, 9))
-        sent[name].append((viewers, datetime.now(UTC)))
+        sent[name].append((audience, program, time.time()))
         site.call(f"programs/{program}/dispatch/", {})
-        time.sleep(0.3)
+        time.sleep(0.5)
     eventually(lambda: all(len(site.simulator.truth().programs(name)) == len(sent[name]) for name in sent))
+    time.sleep(3)
 
 
-def measure_dispatch(site, fetch):
-    """From just before the request to send until the PLC's own log has the program."""
-    sent, polls, latencies = {f"crane-{at + 1}": [] for at in range(CRANES)}, [], defaultdict(list)
-    for viewers in SPELLS:
-        stop = threading.Event()
-        with ThreadPoolExecutor(VIEWERS) as pool:
-            watchers = [pool.submit(watch, fetch, at / viewers, stop) for at in range(viewers)]
-            try:
-                dispatch_for_a_spell(site, sent, viewers)
-            finally:
-                stop.set()
-        polls += [each for watcher in watchers for each in watcher.result()]
-    truth = site.simulator.truth()
+def watched_spell(site, sent, audience, viewers):
+    pages, stop = AUDIENCES[audience], threading.Event()
+    open_pages = [(viewer, pages[at % len(pages)]) for at, viewer in enumerate(viewers) if pages]
+    for viewer, path in open_pages:
+        viewer.open(path)
+    with ThreadPoolExecutor(VIEWERS) as pool:
+        watchers = [pool.submit(each.watch, at / VIEWERS, stop) for at, (each, _) in enumerate(open_pages)]
+        try:
+            dispatch_for_a_spell(site, sent, audience)
+        finally:
+            stop.set()
+    return [watcher.result() for watcher in watchers]
+
+
+def measure_dispatch(site, viewers):
+    """From just before the request to send until the PLC's own log has the program, and until each screen has it."""
+    sent, watches = {f"crane-{at + 1}": [] for at in range(CRANES)}, defaultdict(list)
+    for audience in list(AUDIENCES) * SPELLS:
+        watches[audience] += watched_spell(site, sent, audience, viewers)
+    truth, to_plc, to_screen = site.simulator.truth(), defaultdict(list), defaultdict(list)
     for name, own in sent.items():
-        for (viewers, asked_at), true in zip(own, truth.programs(name), strict=True):
-            latencies[viewers].append((true.times["received"] - asked_at) / timedelta(milliseconds=1))
-    for viewers, own in latencies.items():
-        report(f"Dispatch to PLC, {viewers} viewers", own)
-    report(f"Live update of /, {VIEWERS} viewers", polls)
+        for (audience, program, asked_at), true in zip(own, truth.programs(name), strict=True):
+            received_at = true.times["received"].timestamp()
+            to_plc[audience].append(1000 * (received_at - asked_at))
+            for watch in watches[audience]:
+                if watch.path == "/" and watch.began < asked_at < watch.ended:
+                    to_screen[audience].append(1000 * (watch.first_seen.get(program, math.inf) - received_at))
+    for audience, own in to_plc.items():
+        report(f"Dispatch to PLC, {audience}", own)
+    for audience, own in to_screen.items():
+        report(f"From PLC to Tankhouse page, {audience}", own, f"{own.count(math.inf)} never shown")
+        late = [each for watch in watches[audience] for each in watch.late_ms]
+        report(f"Lateness of live updates, {audience}", late, f"{sum(each > 3000 for each in late)} showed as stale")
 
 
 def main():
     began = time.monotonic()
     with served_site(large_plant(), quick=1, servers=2) as site:
-        fetch = logged_in(site)
-        eventually(lambda: site.call("plans/?status=published")["results"], what="a published plan")
+        account = new_account(site.server)
+        viewers = [Viewer(site.server, account) for _ in range(VIEWERS)]
+        plan = second_plan(site)
         site.wait_for_link(f"crane-{CRANES}", "up")
         print(f"{SECTIONS} sections, {CRANES} cranes and a published plan, after {time.monotonic() - began:.0f} s")
-        measure_pages(fetch)
-        measure_dispatch(site, fetch)
+        measure_pages(viewers[0], plan)
+        measure_dispatch(site, viewers)
     print(f"Done in {time.monotonic() - began:.0f} s")
 
 
