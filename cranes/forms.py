@@ -11,9 +11,11 @@ from cranes.steps import Step
 from mes.errors import Refused
 from mes.plant.models import Section
 from mes.web.forms import DayField, PlantTimeField, VersionedForm
-from mes.work.tasktypes import ALL_CATHODES, TASK_NAMES
+from mes.work.tasktypes import ALL_CATHODES, TASK_NAMES, task_name
 
-TASK_CHOICES = [(task, f"{task} · {name}") for task, name in TASK_NAMES.items()]
+
+def task_choices() -> list[tuple[int, str]]:
+    return [(task, f"{task} · {task_name(task)}") for task in TASK_NAMES]
 
 
 class DayForm(forms.Form):
@@ -84,4 +86,4 @@ class TemplateForm(VersionedForm):
     last_cell = forms.IntegerField(
         label=_("Last cell"), min_value=1, help_text=_("Lower than the first runs backwards.")
     )
-    task = forms.TypedChoiceField(label=_("Task"), choices=TASK_CHOICES, coerce=int, initial=ALL_CATHODES)
+    task = forms.TypedChoiceField(label=_("Task"), choices=task_choices, coerce=int, initial=ALL_CATHODES)

@@ -73,7 +73,9 @@ class _ScheduleImport:
                     raise Refused(_("An earlier request in the file has the same ID."))
                 seen.add(identifier)
                 order = read_order(element, wall_clock)
-                job.did(self._apply(order), None, request=identifier, start=order.start, end=order.end)
+                named = ", ".join(dict.fromkeys(name for each in order.jobs for name in each.equipment))
+                shown = {"request": identifier, "description": order.description, "equipment": named}
+                job.did(self._apply(order), None, **shown, start=order.start, end=order.end)
             except Question:
                 raise
             except Refused as error:

@@ -8,7 +8,7 @@ from django.utils.translation import gettext as _
 
 from mes.errors import Refused
 from mes.plant.models import Crane, Section
-from mes.work.tasktypes import TASK_NAMES, TASKS_BY_PROCESS, normal_task
+from mes.work.tasktypes import TASK_NAMES, TASKS_BY_PROCESS, normal_task, task_name
 
 MAX_SLOTS = 5000
 
@@ -108,4 +108,4 @@ def step_problem(step: Step, section: Section | None) -> str | None:
 
 
 def _words(step: Step, **more: object) -> dict[str, object]:
-    return {**step._asdict(), "name": TASK_NAMES.get(step.task, "").lower(), **more}
+    return {**step._asdict(), "name": task_name(step.task).lower(), **more}

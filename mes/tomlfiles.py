@@ -12,7 +12,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from mes.errors import Refused
-from mes.plant.translation import gettext as _
+from mes.translation import gettext as _
 
 Schema = TypeVar("Schema", bound=BaseModel)
 

@@ -10,7 +10,7 @@ from django.utils.translation import gettext as _
 from django.views.decorators.http import require_POST
 
 from cranes import templating
-from cranes.forms import TASK_CHOICES, ProgramForm, TemplateForm, typed_rows, typed_steps
+from cranes.forms import ProgramForm, TemplateForm, task_choices, typed_rows, typed_steps
 from cranes.models import Template
 from cranes.programs import create_program
 from cranes.queue import queue_of
@@ -43,7 +43,7 @@ def new_program(request: HttpRequest, name: str) -> HttpResponse:
         "form": form,
         "rows": typed_rows(request.POST) or [{}],
         "sections": served,
-        "tasks": [(str(task), label) for task, label in TASK_CHOICES if task in crane.tasks],
+        "tasks": [(str(task), label) for task, label in task_choices() if task in crane.tasks],
         "templates": usable.select_related("section").order_by("name"),
     }
     return render(request, "cranes/builder.html", context)

@@ -1,7 +1,7 @@
 from django.apps import AppConfig
 from django.utils.translation import gettext
 
-from mes.plant import translation
+from mes import translation
 
 
 class PlantConfig(AppConfig):

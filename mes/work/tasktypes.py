@@ -1,6 +1,6 @@
 """The crane's task types, and what each one moves."""
 
-from mes.plant.translation import gettext, gettext_noop
+from mes.translation import gettext, gettext_noop
 
 NO_LOAD = 0
 FIRST_PULL = 1

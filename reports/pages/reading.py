@@ -27,7 +27,7 @@ PAGE_ROWS, SCREEN_ROWS = 5000, 100
 
 # Names and dates would break at their hyphens, so only longer text wraps.
 LONGEST_UNBROKEN = 30
-TEXT = {"td": {"class": lambda value: "long" if len(strip_tags(str(value))) > LONGEST_UNBROKEN else "nowrap"}}
+TEXT = {"td": {"class": lambda value: "prose" if len(strip_tags(str(value))) > LONGEST_UNBROKEN else "nowrap"}}
 
 
 class WholeTable(tables.Table):

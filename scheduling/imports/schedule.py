@@ -8,6 +8,7 @@ from functools import partial
 from itertools import islice
 
 from django.db.models import Max
+from django.utils.text import capfirst
 from django.utils.translation import gettext_lazy as _
 
 from mes import clock
@@ -26,7 +27,7 @@ from mes.work.tasktypes import ALL_CATHODES, FIRST_PULL, RENEWS_ANODES
 from scheduling.choices import HarvestStatus
 from scheduling.imports.state import SECTION, section_column
 from scheduling.models import Plan
-from scheduling.planning.outside import OutsideHarvest, take_schedule
+from scheduling.planning.outside import HarvestRefused, OutsideHarvest, take_schedule
 from scheduling.state.sections import section_states
 
 DAY_START = time(6)
@@ -177,11 +178,9 @@ def _take(job: Job, listed: list[_Listed]) -> None:
     for _attempt in range(min(MAX_REFUSALS, len(listed))):
         try:
             plan = take_schedule([each.harvest for each in listed], job.author, f"Imported from {job.file_name}")
-        except Refused as error:
-            if not (found := re.fullmatch(r"Harvest ([0-9]+): (.)(.*)", str(error), re.DOTALL)):
-                raise
-            refused = listed.pop(int(found[1]) - 1)
-            job.outcome.problem(refused.row, refused.column or "section", found[2].upper() + found[3])
+        except HarvestRefused as error:
+            refused = listed.pop(error.position - 1)
+            job.outcome.problem(refused.row, refused.column or "section", f"{capfirst(error.problem)}.")
         else:
             _report(job, plan, listed, fresh=plan.pk > newest)
             return

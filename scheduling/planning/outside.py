@@ -37,6 +37,14 @@ class OutsideHarvest:
     crane: str | None = None
 
 
+class HarvestRefused(Refused):
+    """`position` counts the given harvests from 1."""
+
+    def __init__(self, position: int, problem: str) -> None:
+        super().__init__(f"Harvest {position}: {problem}.")
+        self.position, self.problem = position, problem
+
+
 @transaction.atomic
 def take_schedule(entries: Sequence[OutsideHarvest], author: str, reason: str = "An outside schedule") -> Plan:
     """Store the schedule as a draft. Giving the same one again returns the version that holds it."""
@@ -48,7 +56,7 @@ def take_schedule(entries: Sequence[OutsideHarvest], author: str, reason: str = 
     layout = _Layout(Fleet(plant), {state.number: state for state in section_states()})
     for position, entry in sorted(enumerate(entries, 1), key=lambda pair: pair[1].start):
         if problem := layout.add(entry):
-            raise Refused(f"Harvest {position}: {problem}.")
+            raise HarvestRefused(position, problem)
     given = sorted([each.section, each.start.timestamp(), each.task or 0, each.crane or ""] for each in entries)
     current = Plan.objects.filter(kind=PlanKind.OUTSIDE, status__in=(PlanStatus.DRAFT, PlanStatus.PUBLISHED))
     if same := current.filter(premises={"harvests": given}).first():

@@ -109,8 +109,10 @@ def entry_problem(entry: Entry, state: SectionState | None) -> str | None:
         return "only an electrowinning section has thirds, and they are 1 to 3"
     if entry.crop is not None and not 1 <= entry.crop <= len(rules.crops):
         return f"section {entry.section} has crops 1 to {len(rules.crops)}, not {entry.crop}"
-    if started and (started.tzinfo is None or started.year < EARLIEST_YEAR or started > clock.now()):
-        return f"the crop of section {entry.section} needs a start in the past, with a time zone"
+    if started and started.tzinfo is None:
+        return f"the start of section {entry.section}'s crop needs a time zone"
+    if started and (started.year < EARLIEST_YEAR or started > clock.now()):
+        return f"the crop of section {entry.section} needs a start in the past, from {EARLIEST_YEAR} on"
     if entry.anode_used_hours is not None and not 0 <= entry.anode_used_hours <= 10_000:
         return "the anodes' used hours must be from 0 to 10,000"
     if entry.last_anode_task not in (None, *ANODE_TASKS):

@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 from zoneinfo import available_timezones
 
 from mes.plant.plantfile.schema import EquipmentSpec, OpcSpec, PlantFile, TagSpec, section_tag
-from mes.plant.translation import gettext as _
+from mes.translation import gettext as _
 from mes.work.tasktypes import TASK_NAMES
 
 MAX_SECTIONS = 1000

@@ -8,7 +8,7 @@ from cryptography.hazmat.primitives.serialization import Encoding
 
 from mes.errors import Refused
 from mes.plant.plantfile.schema import OpcSpec
-from mes.plant.translation import gettext as _
+from mes.translation import gettext as _
 
 PATH_KEYS = ("server_certificate", "password_file", "user_certificate", "user_key")
 MAX_CERTIFICATE_BYTES = 100_000

@@ -6,8 +6,8 @@ from typing import Any
 from mes.errors import Refused
 from mes.plant.plantfile.checks import find_problems
 from mes.plant.plantfile.schema import DEFAULT_CIRCUIT, DEFAULT_SCHEME, THREE_CROP, CircuitSpec, PlantFile
-from mes.plant.translation import gettext as _
 from mes.tomlfiles import parse_toml, refuse_problems, validate
+from mes.translation import gettext as _
 
 MAX_BYTES = 1_000_000
 

@@ -12,4 +12,4 @@ class Command(DatabaseCommand):
     def handle(self, *args: Any, **options: Any) -> None:
         began, sections = time.monotonic(), rebuild()
         seconds = time.monotonic() - began
-        self.stdout.write(f"Rebuilt {sections} sections, with {Crop.objects.count():,} crops, in {seconds:.1f} s.")
+        self.stdout.write(f"Rebuilt in {seconds:.1f} s (sections: {sections}, crops: {Crop.objects.count():,}).")

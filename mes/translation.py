@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-# The app puts Django's gettext here when it is ready.
+# The plant app puts Django's gettext here when it is ready.
 translator: Callable[[str], str] = str
 
 
