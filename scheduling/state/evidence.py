@@ -10,6 +10,7 @@ from cranes.choices import ProgramStatus
 from cranes.models import Program
 from cranes.steps import slots_of
 from mes.historian.samples import TICK, Step, steps_between
+from mes.historian.series import Series, series_between
 from mes.plant.calendars import Span
 from mes.plant.models import OpeningState, Property, Section
 from mes.work.choices import Outcome, RequestStatus, WorkType
@@ -20,6 +21,7 @@ from scheduling.state.events import Statement, Visit
 from scheduling.state.meter import CircuitMeter, Cut, SectionMeter, bypasses, unknown_hours, value_at
 
 DAWN = datetime(1980, 1, 1, tzinfo=UTC)
+NO_SAMPLES = Series.of([])
 STATED = ("crop", "crop_started", "anode_used_hours", "last_anode_task")
 
 
@@ -95,8 +97,10 @@ class Signals:
         ids = [section.pk for section in sections]
         wanted = Q(name="bypassed", equipment__in=ids) | Q(name="current_ka", equipment__in=circuits)
         properties = list(Property.objects.filter(wanted).values_list("id", "equipment", "source"))
-        steps = steps_between([row[0] for row in properties], origin, until + TICK)
-        self._steps: dict[int, list[Step]] = defaultdict(list, {owner: steps[pk] for pk, owner, _ in properties})
+        switches = {pk: owner for pk, owner, _ in properties if owner not in circuits}
+        ammeters = {pk: owner for pk, owner, _ in properties if owner in circuits}
+        self._switches = {switches[pk]: steps for pk, steps in steps_between(switches, origin, until + TICK).items()}
+        currents = {ammeters[pk]: series for pk, series in series_between(ammeters, origin, until + TICK).items()}
         self._linked = {owner for _, owner, source in properties if source}
         self.outages: dict[int, list[Outage]] = defaultdict(list)
         for outage in Outage.objects.exclude(end__lt=origin):
@@ -107,12 +111,14 @@ class Signals:
             for pk in circuits
         }
         self.circuits = {
-            pk: CircuitMeter(self._steps[pk], pk in self._linked, circuit.nominal_current_ka, self.cuts[pk], origin)
+            pk: CircuitMeter(
+                currents.get(pk, NO_SAMPLES), pk in self._linked, circuit.nominal_current_ka, self.cuts[pk], origin
+            )
             for pk, circuit in circuits.items()
         }
 
     def switch(self, section: Section) -> list[Step]:
-        return self._steps[section.pk]
+        return self._switches.get(section.pk, [])
 
     def out_of_service(self, section: Section) -> list[Span]:
         return [(each.start, each.end or max(self.until, each.start)) for each in self.outages[section.pk]]
@@ -122,5 +128,5 @@ class Signals:
         switch = self.switch(section)
         off = [bypass[:2] for bypass in bypasses(switch, self.until)] + self.out_of_service(section)
         off += [(start, end) for start, end in harvests if value_at(switch, start + (end - start) / 2) is None]
-        unknown = unknown_hours(switch, self.origin, section.pk in self._linked)
+        unknown = unknown_hours(Series.of(switch), self.origin, section.pk in self._linked)
         return SectionMeter(self.circuits[section.rectifier_id], off, unknown)

@@ -1,15 +1,18 @@
 """Turns current and bypass signals into the charge that has passed through a section."""
 
-from bisect import bisect_left, bisect_right
+from bisect import bisect_right
 from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
-from itertools import pairwise
 from typing import NamedTuple
 
-from mes.historian.samples import Step
+import numpy as np
+
+from mes.historian.samples import TICK, Step
+from mes.historian.series import EPOCH, Series, tick_of
 from mes.plant.calendars import Span
 
 HOUR = timedelta(hours=1)
+HOUR_TICKS = HOUR // TICK
 # A current above this many times the nominal one is a faulty reading.
 IMPOSSIBLE_SHARE = 10
 
@@ -30,25 +33,25 @@ class Reading(NamedTuple):
 class Integral:
     """The running total of a stepped hourly rate, from its first step on."""
 
-    def __init__(self, steps: Sequence[tuple[datetime, float]]) -> None:
-        self._times = [time for time, _ in steps]
-        self._rates = [rate for _, rate in steps]
-        self._totals = [0.0]
-        for (time, rate), (later, _) in pairwise(steps):
-            self._totals.append(self._totals[-1] + rate * ((later - time) / HOUR))
+    def __init__(self, rates: Series) -> None:
+        self._ticks, self._rates = rates
+        self._totals = np.zeros(len(self._ticks))
+        np.cumsum(self._rates[:-1] * (np.diff(self._ticks) / HOUR_TICKS), out=self._totals[1:])
 
     def at(self, time: datetime) -> float:
-        index = bisect_right(self._times, time) - 1
-        return 0.0 if index < 0 else self._totals[index] + self._rates[index] * ((time - self._times[index]) / HOUR)
+        tick = tick_of(time)
+        index = int(self._ticks.searchsorted(tick, "right")) - 1
+        if index < 0:
+            return 0.0
+        return self._totals.item(index) + self._rates.item(index) * ((tick - self._ticks.item(index)) / HOUR_TICKS)
 
     def time_of(self, total: float) -> datetime:
         """When the total is reached. The last rate must be above zero."""
-        index = bisect_left(self._totals, total) - 1
-        return (
-            self._times[0]
-            if index < 0
-            else self._times[index] + HOUR * (total - self._totals[index]) / self._rates[index]
-        )
+        index = int(self._totals.searchsorted(total)) - 1
+        stepped_at = EPOCH + self._ticks.item(max(index, 0)) * TICK
+        if index < 0:
+            return stepped_at
+        return stepped_at + HOUR * (total - self._totals.item(index)) / self._rates.item(index)
 
 
 def percent_steps(cuts: Sequence[Cut], origin: datetime) -> list[tuple[datetime, int]]:
@@ -62,28 +65,24 @@ def value_at(steps: Sequence[Step], time: datetime) -> float | None:
     return steps[index][1] if index >= 0 else None
 
 
-def unknown_hours(steps: Sequence[Step], origin: datetime, linked: bool) -> Integral:
+def unknown_hours(signal: Series, origin: datetime, linked: bool) -> Integral:
     """Before its first sample a signal is unknown if it has a tag, and simply absent if it has none."""
-    known = [(max(time, origin), float(value is None)) for time, value in steps]
-    return Integral([(origin, float(linked)), *known])
+    ticks = np.append(tick_of(origin), signal.ticks).clip(tick_of(origin))
+    return Integral(Series(ticks, np.append(float(linked), np.isnan(signal.values))))
 
 
 class CircuitMeter:
     """Where the current is not measured, it is nominal less any declared reduction."""
 
-    def __init__(
-        self, steps: Sequence[Step], linked: bool, nominal_ka: float, cuts: Sequence[Cut], origin: datetime
-    ) -> None:
-        most_ka = IMPOSSIBLE_SHARE * nominal_ka
-        steps = [(time, ka if ka is not None and ka <= most_ka else None) for time, ka in steps]
-        declared = [(time, nominal_ka * percent / 100) for time, percent in percent_steps(cuts, origin)]
-        currents = []
-        for time in sorted({max(time, origin) for time, _ in (*steps, *declared)}):
-            measured = value_at(steps, time)
-            currents.append((time, (value_at(declared, time) or 0.0) if measured is None else max(measured, 0.0)))
-        self.charge = Integral(currents)
-        self.unknown = unknown_hours(steps, origin, linked)
-        self.measured = any(value is not None for _, value in steps)
+    def __init__(self, current: Series, linked: bool, nominal_ka: float, cuts: Sequence[Cut], origin: datetime) -> None:
+        possible = current.values <= IMPOSSIBLE_SHARE * nominal_ka
+        measured = Series(current.ticks, np.where(possible, current.values.clip(0), np.nan))
+        declared = Series.of([(time, nominal_ka * percent / 100) for time, percent in percent_steps(cuts, origin)])
+        ticks = np.sort(np.append(declared.ticks, measured.ticks.clip(tick_of(origin))), kind="stable")
+        readings = measured.at(ticks)
+        self.charge = Integral(Series(ticks, np.where(np.isnan(readings), declared.at(ticks), readings)))
+        self.unknown = unknown_hours(measured, origin, linked)
+        self.measured = bool(possible.any())
 
 
 class SectionMeter:

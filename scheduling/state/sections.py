@@ -10,6 +10,7 @@ from django.db.models import TextField
 from django.db.models.functions import Cast
 
 from mes import clock
+from mes.historian.series import Series
 from mes.plant.calendars import DAY
 from mes.plant.models import Plant, Section
 from scheduling.choices import CONFIRMED_SOURCES, Doubt, Source
@@ -138,7 +139,7 @@ class SectionState:
     @cached_property
     def forecast(self) -> Integral:
         """The hours of growth to come from now on, under the declared reductions."""
-        return Integral([(time, percent / 100) for time, percent in percent_steps(self.cuts, self.now)])
+        return Integral(Series.of([(time, percent / 100) for time, percent in percent_steps(self.cuts, self.now)]))
 
     @cached_property
     def _loads(self) -> dict[tuple[int, int], Load]:

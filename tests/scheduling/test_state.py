@@ -323,5 +323,5 @@ def test_an_idle_sweep_folds_nothing_and_reading_takes_few_queries(floor, django
     with django_assert_max_num_queries(35) as captured:
         advance_schedule()
     assert not [query for query in captured if query["sql"].startswith(("INSERT", "UPDATE"))]
-    with django_assert_max_num_queries(10):
+    with django_assert_max_num_queries(12):
         section_states()
