@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from http.client import HTTPConnection, RemoteDisconnected
 from urllib.parse import urlencode
 
-ASK_AGAIN_SECONDS = 0.2
+ASK_AGAIN_SECONDS = 0.5
 # A program that is under way, as against one that is next in the queue.
 PROGRAM_ON_A_CRANE = re.compile(r">Program (\d+), section")
 

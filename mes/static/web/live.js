@@ -5,10 +5,11 @@
 {
   const TIMEOUT_MS = 10000;
   const STALE_AFTER_MS = 3000;
-  const ASK_AGAIN_MS = 200;
+  const ASK_AGAIN_MS = 500;
   const edited = new WeakSet();
   const feeds = new Map();
   let pointerDown = false;
+  let passedOver = false;
 
   document.addEventListener("input", ({ target }) => edited.add(target.form ?? target));
   document.addEventListener("reset", ({ target }) => edited.delete(target));
@@ -35,7 +36,11 @@
       if (old.nodeValue !== fresh.nodeValue) old.nodeValue = fresh.nodeValue;
       return;
     }
-    if (old.isEqualNode(fresh) || inUse(old)) return;
+    if (old.isEqualNode(fresh)) return;
+    if (inUse(old)) {
+      passedOver = true;
+      return;
+    }
     if (old.matches("details")) fresh.toggleAttribute("open", old.open);
     for (const name of old.getAttributeNames()) if (!fresh.hasAttribute(name)) old.removeAttribute(name);
     for (const { name, value } of fresh.attributes) if (old.getAttribute(name) !== value) old.setAttribute(name, value);
@@ -84,11 +89,11 @@
 
   const regionsOf = (url) => [...document.querySelectorAll("[data-live]")].filter((region) => region.dataset.live === url);
 
-  // Returns whether the page now shows this answer.
+  // Returns whether the page now shows all of this answer.
   function apply(url, page) {
-    const clock = page.getElementById("plant-clock");
-    if (clock) document.dispatchEvent(new CustomEvent("live:clock", { detail: { ...clock.dataset } }));
+    document.body.dataset.zone = page.body.dataset.zone ?? document.body.dataset.zone;
     if (pointerDown || document.querySelector("dialog[open]")) return false;
+    passedOver = false;
     for (const region of regionsOf(url)) {
       const fresh = page.getElementById(region.id);
       // The page has become a different page, such as when the first plant arrives.
@@ -100,7 +105,7 @@
       htmx.process(region);
       region.dispatchEvent(new CustomEvent("live:updated", { bubbles: true }));
     }
-    return true;
+    return !passedOver;
   }
 
   async function poll(url, feed, everyMs) {
@@ -116,6 +121,10 @@
         return;
       }
       feed.loggedOut = response.type === "opaqueredirect";
+      // A new login brings new CSRF tokens, which a 304 would withhold.
+      if (feed.loggedOut) feed.tag = null;
+      const [epoch, speed] = response.headers.get("X-Plant-Clock")?.split(" ") ?? [];
+      if (epoch) document.dispatchEvent(new CustomEvent("live:clock", { detail: { epoch, speed } }));
       if (response.ok) {
         const shown = apply(url, new DOMParser().parseFromString(await response.text(), "text/html"));
         feed.tag = shown && response.headers.get("ETag");

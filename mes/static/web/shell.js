@@ -6,11 +6,11 @@
   let readAt = performance.now();
 
   function showTime() {
-    const { epoch, speed, zone } = clock.dataset;
+    const { epoch, speed } = clock.dataset;
     const now = new Date(epoch * 1000 + (performance.now() - readAt) * speed);
     const language = document.documentElement.lang;
     const parts = new Intl.DateTimeFormat(language, {
-      timeZone: zone, weekday: "short", day: "numeric", month: "short",
+      timeZone: document.body.dataset.zone, weekday: "short", day: "numeric", month: "short",
       hour: "2-digit", minute: "2-digit", second: "2-digit", hourCycle: "h23",
     }).formatToParts(now);
     const part = Object.fromEntries(parts.map(({ type, value }) => [type, value]));

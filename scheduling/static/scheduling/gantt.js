@@ -31,7 +31,7 @@
     bar.setAttribute("data-keep", "");
     bar.setAttribute("transform", `translate(${held.minutes / minutesPerPixel(bar)})`);
     const box = bar.querySelector("rect").getBoundingClientRect();
-    const timeZone = document.getElementById("plant-clock").dataset.zone;
+    const timeZone = document.body.dataset.zone;
     const format = { timeZone, weekday: "short", hour: "2-digit", minute: "2-digit", hourCycle: "h23" };
     label.textContent = new Date((start + held.minutes) * 60000).toLocaleString(document.documentElement.lang, format);
     Object.assign(label.style, { left: `${box.left}px`, top: `${box.top}px` });

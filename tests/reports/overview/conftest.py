@@ -1,6 +1,6 @@
 import pytest
 
-from reports.overview import agenda, board, hall, trend
+from reports.overview import agenda, hall, trend
 from tests.scheduling.conftest import floor, quick_solver
 
 __all__ = ["floor", "quick_solver"]
@@ -9,4 +9,4 @@ __all__ = ["floor", "quick_solver"]
 @pytest.fixture(autouse=True)
 def _nothing_kept():
     """Each test's plant has the same revision and time, so one test's drawing would pass for the next one's."""
-    board._BOARD._kept = hall._HALL._kept = agenda._AGENDA._kept = trend._TREND._kept = None
+    hall._HALL._kept = agenda._AGENDA._kept = trend._TREND._kept = None

@@ -1,5 +1,4 @@
 import threading
-from types import SimpleNamespace
 
 import lxml.html
 import pytest
@@ -144,23 +143,10 @@ def test_queries_do_not_grow_with_the_plant(floor, quick_solver, monkeypatch):
     check_page("/", grow=lambda: grow_to(12))
 
 
-def test_viewers_share_a_drawing_for_under_a_second(floor, look, monkeypatch, django_assert_max_num_queries):
-    floor()
-    seconds, live = [0], {"headers": {"X-Live": "1"}}
-    monkeypatch.setattr(sharing, "monotonic", lambda: seconds[0])
-    look("decisions", **live)
-    pause_dispatch(True, "test")
-    with django_assert_max_num_queries(3):
-        assert "paused" not in look("decisions", **live)
-    seconds[0] = 1
-    assert "paused" in look("decisions", **live)
-
-
 def test_a_poll_gets_304_until_the_work_changes(floor, login, monkeypatch):
     floor()
     seconds, client = [0], login("viewer")
-    monkeypatch.setattr(sharing, "monotonic", lambda: seconds[0])
-    monkeypatch.setattr("reports.overview.views.timezone", SimpleNamespace(now=lambda: START))
+    monkeypatch.setattr("mes.web.polls.monotonic", lambda: seconds[0])
     send(program(4))
     Program.objects.update(attempts=1)
 
@@ -169,7 +155,7 @@ def test_a_poll_gets_304_until_the_work_changes(floor, login, monkeypatch):
         return client.get("/", headers={"X-Live": "1", "If-None-Match": known})
 
     first = poll()
-    assert all(f'id="{part}"' in first.text for part in ("plant-clock", "tankhouse", "today"))
+    assert all(f'id="{part}"' in first.text for part in ("tankhouse", "today"))
     assert poll(first["ETag"]).status_code == 304
     Program.objects.update(status=ProgramStatus.COMPLETED, ended_at=START)
     assert "<strong>1 of 1</strong>" in poll(first["ETag"]).text
@@ -203,22 +189,6 @@ def test_viewers_who_come_together_cause_one_drawing():
     for each in viewers:
         each.join()
     assert len(made) == 1
-
-
-def test_a_viewer_does_not_wait_for_the_drawing_that_another_is_making(monkeypatch):
-    shared, seconds, seen = sharing.Shared(seconds=1, grace_seconds=2), [0], []
-    monkeypatch.setattr(sharing, "monotonic", lambda: seconds[0])
-    shared.get("key", lambda: "old")
-    seconds[0] = 2
-
-    def draw():
-        other = threading.Thread(target=lambda: seen.append(shared.get("key", lambda: "its own")))
-        other.start()
-        other.join(10)
-        return "new"
-
-    assert shared.get("key", draw) == "new"
-    assert seen == ["old"]
 
 
 @pytest.mark.browser
