@@ -5,15 +5,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
 
-from django.db.models import Count, Max
-from django.template.loader import render_to_string
 from django.urls import reverse
+from django.utils.html import format_html
+from django.utils.safestring import mark_safe
 from django.utils.translation import get_language
 from django.utils.translation import gettext as _
 
 from mes import clock
 from mes.historian.samples import latest_samples
-from mes.plant.models import Plant, Property
+from mes.plant.models import Plant, Property, Section
 from mes.web.formats import UNKNOWN, plant_time, quantity
 from reports.overview.sharing import Shared
 from scheduling.choices import Doubt
@@ -23,73 +23,93 @@ from scheduling.state.sections import SectionState, section_states
 # Tiles show whole hours, so growth alone need not redraw them more often.
 GROWTH_STEP_SECONDS = 900
 DENSE_FROM_SECTIONS = 73
+TILE = (
+    '<a class="tank {look}" href="{url}" title="{description}">'
+    '<svg aria-hidden="true"><rect width="100%" height="{percent}%"/></svg>'
+    "<b>{number}</b><small>{crop}</small><em>{word}</em><span>{growth}</span></a>"
+)
 
 
 @dataclass(frozen=True)
 class Tile:
-    """`word` and `look` say the one thing that matters most; `description` says it all."""
+    """It stays right for as long as the section's `basis` stays the same."""
 
+    basis: object
     number: int
-    url: str
-    crop: str
-    growth: str
-    percent: int
-    word: str
-    look: str
-    description: str
+    circuit: str
+    bypassed: bool | None
+    unknown: bool
+    doubts: list[str]
+    drawing: str
 
 
 @dataclass(frozen=True)
 class Hall:
-    """`doubts` holds the section's number and the text of each contradiction."""
+    """`circuits` pairs names with drawn tiles, and `doubts` sections' numbers with their contradictions."""
 
-    drawing: str
+    circuits: list[tuple[str, str]]
+    dense: bool
     sections: int
     bypassed: int | None
     unknown: list[int]
     doubts: list[tuple[int, str]]
 
 
-_HALL = Shared[Hall](seconds=60)
+_TILES = Shared[dict[int, Tile]](seconds=60)
 
 
 def hall(plant: Plant, cranes_at: Mapping[int, str]) -> Hall:
     """`cranes_at` names the crane at each section that has one.
 
-    Section state is the dear part of the page, so it is read again only when something that it rests on has changed.
+    Section state is the dear part of the page, so it is read again only for the sections whose basis has changed.
     """
-    switches = Property.objects.filter(name="bypassed", retired=False).values_list("id", flat=True)
     now = clock.now()
-    key = (
-        plant.revision,
-        get_language(),
-        cranes_at,
-        latest_samples(switches, now),
-        FoldedState.objects.aggregate(Max("folded_at")),
-        Outage.objects.aggregate(Count("id"), Count("end")),
-        now.timestamp() // GROWTH_STEP_SECONDS,
-    )
-    return _HALL.get(key, lambda: _draw(section_states(), cranes_at, now))
+    kept = _TILES.get((plant.revision, get_language(), now.timestamp() // GROWTH_STEP_SECONDS), dict)
+    bases = _bases(cranes_at, now)
+    if changed := [number for number, basis in bases.items() if number not in kept or kept[number].basis != basis]:
+        for state in section_states(changed):
+            doubts = [each.text for each in state.contradictions if each.kind != Doubt.UNKNOWN]
+            kept[state.number] = Tile(
+                basis=bases[state.number],
+                number=state.number,
+                circuit=state.section.rectifier.name,
+                bypassed=state.bypassed,
+                unknown=state.in_service and not state.known,
+                doubts=doubts,
+                drawing=_draw(state, cranes_at.get(state.number), doubts, now),
+            )
+    return _assemble([kept[number] for number in bases if number in kept])
 
 
-def _draw(states: list[SectionState], cranes_at: Mapping[int, str], now: datetime) -> Hall:
-    circuits, doubts = defaultdict(list), []
-    for state in states:
-        own = [each.text for each in state.contradictions if each.kind != Doubt.UNKNOWN]
-        doubts += [(state.number, text) for text in own]
-        circuits[state.section.rectifier.name].append(_tile(state, cranes_at.get(state.number), own, now))
-    context = {"circuits": list(circuits.items()), "dense": len(states) >= DENSE_FROM_SECTIONS}
-    switches = [state.bypassed for state in states if state.bypassed is not None]
+def _bases(cranes_at: Mapping[int, str], now: datetime) -> dict[int, object]:
+    """What each section's tile rests on, in order of number."""
+    switches = dict(Property.objects.filter(name="bypassed", retired=False).values_list("equipment", "id"))
+    samples = latest_samples(switches.values(), now)
+    folded = dict(FoldedState.objects.values_list("section", "folded_at"))
+    out = set(Outage.objects.filter(end=None).values_list("section", flat=True))
+    return {
+        number: (folded.get(pk), samples.get(switches.get(pk, 0)), pk in out, cranes_at.get(number))
+        for pk, number in Section.objects.filter(retired=False).order_by("number").values_list("pk", "number")
+    }
+
+
+def _assemble(tiles: list[Tile]) -> Hall:
+    circuits = defaultdict(list)
+    for tile in tiles:
+        circuits[tile.circuit].append(tile.drawing)
+    switches = [tile.bypassed for tile in tiles if tile.bypassed is not None]
     return Hall(
-        drawing=render_to_string("overview/map.html", context),
-        sections=len(states),
+        circuits=[(name, mark_safe("".join(drawings))) for name, drawings in circuits.items()],
+        dense=len(tiles) >= DENSE_FROM_SECTIONS,
+        sections=len(tiles),
         bypassed=sum(switches) if switches else None,
-        unknown=[state.number for state in states if state.in_service and not state.known],
-        doubts=doubts,
+        unknown=[tile.number for tile in tiles if tile.unknown],
+        doubts=[(tile.number, text) for tile in tiles for text in tile.doubts],
     )
 
 
-def _tile(state: SectionState, crane: str | None, doubts: list[str], now: datetime) -> Tile:
+def _draw(state: SectionState, crane: str | None, doubts: list[str], now: datetime) -> str:
+    """The tile's word and look say the one thing that matters most; its description says it all."""
     held, crops = state.standing, len(state.rules.crops)
     hours, target = held.growth_hours, held.target_hours
     growth = UNKNOWN if hours is None else ("" if held.confirmed else "≈") + quantity(hours, "h")
@@ -107,7 +127,8 @@ def _tile(state: SectionState, crane: str | None, doubts: list[str], now: dateti
         figures = {"crop": held.crop, "crops": crops, "growth": growth, "target": quantity(target, "h")}
         figures["due"] = plant_time(held.due, "D H:i")
         sentences.append(_("Crop %(crop)d of %(crops)d, %(growth)s of %(target)s, due %(due)s.") % figures)
-    return Tile(
+    return format_html(
+        TILE,
         number=state.number,
         url=reverse("section", args=[state.number]),
         crop=f"{held.crop}/{crops}" if held.crop else "",

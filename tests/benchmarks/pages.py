@@ -1,10 +1,11 @@
 """Times the main pages of a served plant of 240 sections, and dispatch with and without 50 live viewers.
 
-python -m tests.benchmarks.pages
+python -m tests.benchmarks.pages [SECONDS between programs, by default 2]
 """
 
 import math
 import statistics
+import sys
 import threading
 import time
 from collections import defaultdict
@@ -29,7 +30,8 @@ AUDIENCES = {
     f"{VIEWERS} on six pages": ["/", "/programs/", "/cranes/", "/alarms/", "/schedule/", "/sections/"],
 }
 # The audiences take turns, so that a change in the machine's load falls on all.
-SPELLS, SPELL_SECONDS = 4, 12
+SPELLS, SPELL_SECONDS = 4, 20
+PAUSE_SECONDS = float(sys.argv[1]) if sys.argv[1:] else 2
 SETTINGS = """bypass = { source = "dcs", tag = "Section{number:03}.Bypassed" }
 [[sources]]
 name = "dcs"
@@ -90,7 +92,7 @@ def dispatch_for_a_spell(site, sent, audience):
         program = site.create(name, (int(name.removeprefix("crane-")) * PER_CRANE, 1, 2, 9))
         sent[name].append((audience, program, time.time()))
         site.call(f"programs/{program}/dispatch/", {})
-        time.sleep(0.5)
+        time.sleep(PAUSE_SECONDS)
     eventually(lambda: all(len(site.simulator.truth().programs(name)) == len(sent[name]) for name in sent))
     time.sleep(3)
 

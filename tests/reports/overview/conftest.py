@@ -9,4 +9,4 @@ __all__ = ["floor", "quick_solver"]
 @pytest.fixture(autouse=True)
 def _nothing_kept():
     """Each test's plant has the same revision and time, so one test's drawing would pass for the next one's."""
-    hall._HALL._kept = agenda._AGENDA._kept = trend._TREND._kept = None
+    hall._TILES._kept = agenda._AGENDA._kept = trend._TREND._kept = None

@@ -12,7 +12,7 @@ from diagnosis.models import Alarm, Progress
 from mes.plant.models import Crane, the_plant
 from mes.work.definitions import crane_service_definition
 from mes.work.models import WorkRequest
-from reports.overview import sharing
+from reports.overview import hall, sharing
 from reports.rollups.repair import catch_up
 from scheduling.planning.publishing import publish_plan
 from scheduling.state.outages import take_out_of_service
@@ -63,6 +63,22 @@ def test_the_map_shows_crop_growth_bypass_and_outages(floor, look):
     signal("section-2", "bypassed", (0, 1))
     assert "Bypassed" in look(2)
     assert "Bypassed now 1 Of 4 sections" in look("key-figures")
+
+
+def test_only_the_tiles_of_changed_sections_are_drawn_again(floor, look, monkeypatch):
+    floor(**hall_of(4), opening_states=[opening(number, 50) for number in (1, 2, 3)])
+    refresh(the_plant())
+    look(1)
+    read, section_states = [], hall.section_states
+    monkeypatch.setattr(hall, "section_states", lambda numbers: read.append(numbers) or section_states(numbers))
+
+    take_out_of_service(section(3), "A leak", "test")
+    assert "Out of service" in look(3)
+    send(program(2))
+    assert "is harvesting it" in look(2)
+    Program.objects.update(status=ProgramStatus.REJECTED, ended_at=START)
+    assert "is harvesting it" not in look(2)
+    assert read == [[3], [2], [2]]
 
 
 def test_a_plant_that_only_dispatches_gets_its_cranes_and_map(floor, look):
