@@ -13,15 +13,16 @@ from mes.runtime.children import Child
 from mes.runtime.folder import DataFolder
 
 CELERY = [sys.executable, "-m", "celery", "--quiet", "--app=mes.celery"]
-# On a busy machine, plans and reports give way to the cranes.
-BACKGROUND_NICENESS = 5
+# On a busy machine, pages give way to the cranes, and plans and reports to both.
+WEB_NICENESS, BACKGROUND_NICENESS = 3, 5
 WEB_THREADS = 8
 
 
 def web(listener: socket.socket) -> Child:
     options = [f"--bind=fd://{listener.fileno()}", "--worker-class=gthread", "--workers=2"]
     options += [f"--threads={WEB_THREADS}", "--preload", "--graceful-timeout=3", "--no-control-socket"]
-    return Child("web", [sys.executable, "-m", "gunicorn", *options, "mes.wsgi"], inherited_files=[listener.fileno()])
+    command = [sys.executable, "-m", "gunicorn", *options, "mes.wsgi"]
+    return Child("web", command, inherited_files=[listener.fileno()], niceness=WEB_NICENESS)
 
 
 def _worker(role: str, queue: str, processes: int, background: bool = False) -> Child:

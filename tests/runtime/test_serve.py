@@ -65,7 +65,7 @@ def test_only_the_web_port_is_open_and_the_data_folder_is_private(server):
 
 def test_plans_and_analyses_run_at_a_lower_priority_than_the_cranes(server):
     niceness = {role: psutil.Process(pid).nice() for role, pid in server.pids().items()}
-    assert min(niceness["planner"], niceness["analyst"]) > max(niceness["worker"], niceness["bridge"])
+    assert min(niceness["planner"], niceness["analyst"]) > niceness["web"] > max(niceness["worker"], niceness["bridge"])
 
 
 def test_a_command_works_beside_the_server_and_leaves_its_database_running(server):
