@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
-from typing import TextIO
+from typing import NamedTuple, TextIO
 
 import charset_normalizer
 from django.utils.translation import gettext as _
@@ -33,13 +33,20 @@ SEPARATOR_LINE = re.compile(r'"?sep=(.)"?\W*', re.IGNORECASE)
 END_OF_FILE = "\x04end of file"
 
 
-def encoding_of(path: Path, given: str, findings: Findings) -> str:
+class Encoding(NamedTuple):
+    """`doubt` is to be asked before any text beyond ASCII is taken; what a table ignores may stay garbled."""
+
+    name: str
+    doubt: Question | None = None
+
+
+def encoding_of(path: Path, given: str, findings: Findings) -> Encoding:
     """A byte-order mark decides, then `given`, then the content."""
     with path.open("rb") as file:
         start = file.read(400)
     for encoding, marks in MARKS.items():
         if start.startswith(marks):
-            return encoding
+            return Encoding(encoding)
     if given:
         try:
             b"test".decode(given, errors="ignore")
@@ -47,12 +54,12 @@ def encoding_of(path: Path, given: str, findings: Findings) -> str:
             raise Refused(
                 _("%(given)s is not a known encoding; try cp1252, cp1250 or utf-8.") % {"given": quoted(given)}
             ) from error
-        return given
+        return Encoding(given)
     if start.count(0) > len(start) / 4:
-        return "utf-16-be" if start[::2].count(0) > start[1::2].count(0) else "utf-16-le"
+        return Encoding("utf-16-be" if start[::2].count(0) > start[1::2].count(0) else "utf-16-le")
     if b"\0\0" in start:
         raise Refused(_("The file is neither CSV nor xlsx. Save the table as one of them."))
-    return _code_page(sample, findings) if (sample := _lines_that_are_not_utf8(path)) else "utf-8"
+    return _code_page(sample, findings) if (sample := _lines_that_are_not_utf8(path)) else Encoding("utf-8")
 
 
 def declared_delimiter(path: Path, encoding: str) -> str:
@@ -114,7 +121,7 @@ def _lines_that_are_not_utf8(path: Path) -> bytes:
     return b""
 
 
-def _code_page(sample: bytes, findings: Findings) -> str:
+def _code_page(sample: bytes, findings: Findings) -> Encoding:
     """No file names its code page, so the person is told which one was taken, with a word to check it by."""
     matches = charset_normalizer.from_bytes(sample, cp_isolation=[*ALPHABETS, *EAST_ASIAN], threshold=1)
     best = matches.best()
@@ -124,12 +131,14 @@ def _code_page(sample: bytes, findings: Findings) -> str:
     if best and _in_doubt(sample, encoding):
         # Code pages share their bytes, and only a reader of the language can tell sense from nonsense.
         choices = {match.encoding: f"{match.encoding}: {_first_words(sample, match.encoding)}" for match in matches}
-        raise Question(_("The file is not UTF-8. In which encoding does its text look right?"), "encoding", choices)
+        text = _("The file is not UTF-8. In which encoding does its text look right?")
+        # Latin-1 reads any byte, and never joins one to its neighbour.
+        return Encoding("latin-1", Question(text, "encoding", choices))
     findings.note(
         _("The file is not UTF-8, and was read as %(encoding)s. If %(word)s looks wrong, set the encoding.")
         % {"encoding": encoding, "word": _first_words(sample, encoding)}
     )
-    return encoding
+    return Encoding(encoding)
 
 
 def _in_doubt(sample: bytes, encoding: str) -> bool:

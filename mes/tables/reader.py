@@ -35,6 +35,7 @@ class Table:
         self.columns, self.options, self.findings = list(columns), options, findings
         self.clock = WallClock(named_zone(options.timezone, zone), options.repeated_hour)
         self.delimiter, self._this_year = "", clock.now().year
+        self._doubt: Question | None = None
         with path.open("rb") as file:
             start = file.read(4)
         if start == xlsxfile.OLD_OFFICE_START:
@@ -101,6 +102,8 @@ class Table:
 
     def text(self, cell: object) -> str:
         text = re.sub("\r\n?", "\n", CONTROL_OR_HARD_SPACE.sub(" ", unicodedata.normalize("NFC", str(cell))))
+        if self._doubt and not text.isascii():
+            raise self._doubt
         if SHEET_ERROR.fullmatch(text):
             raise Refused(_("The cell holds the spreadsheet's error %(text)s.") % {"text": text})
         return text
@@ -153,7 +156,7 @@ class Table:
             )
 
     def _open_csv(self, path: Path) -> tuple[Callable[[], Rows], Header]:
-        encoding = csvfile.encoding_of(path, self.options.encoding, self.findings)
+        encoding, self._doubt = csvfile.encoding_of(path, self.options.encoding, self.findings)
         found, failure = {}, Refused(_("The file is empty."))
         for delimiter in csvfile.declared_delimiter(path, encoding) or csvfile.DELIMITERS:
             try:

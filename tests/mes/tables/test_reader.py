@@ -81,6 +81,12 @@ def test_text_that_the_likeliest_code_page_would_garble_is_a_question(read, text
     assert text in asked.value.choices[encoding]
 
 
+@pytest.mark.parametrize(("text", "encoding"), [("¿qué pasó?", "cp1252"), ("Przegląd", "cp1250"), ("大修", "gb18030")])
+def test_doubtful_text_that_is_not_read_needs_no_question(read, text, encoding):
+    content = f"{text}\ntime,name,remark\n2026-03-28,one,{text}".encode(encoding)
+    assert read(content)[0]["name"] == "one"
+
+
 @pytest.mark.parametrize("text", ["Manutenção", "Mantención grúa", "Contrôle à 5 °C", "Søren på værksted"])
 def test_western_text_needs_no_question(read, text):
     assert read(f"time,name\n2026-03-28,{text}".encode("cp1252"))[0]["name"] == text
