@@ -29,7 +29,7 @@ class Drawing(NamedTuple):
     """A live page's answer to a poll, cut where each viewer's own CSRF token goes."""
 
     pieces: list[bytes]
-    tag: str
+    fingerprint: int
     began: float
     interval_seconds: float
 
@@ -38,11 +38,15 @@ class Drawing(NamedTuple):
         return (monotonic() - self.began) / self.interval_seconds
 
     def answer(self, request: HttpRequest) -> HttpResponse:
-        if request.headers.get("If-None-Match", "").removeprefix("W/") == self.tag:
+        token = get_token(request) if self.pieces[1:] else ""
+        # A new login changes the CSRF secret, and a 304 would leave the page's forms with the old one.
+        secret = request.META["CSRF_COOKIE"] if token else ""
+        tag = f'"{crc32(secret.encode(), self.fingerprint):x}"'
+        if request.headers.get("If-None-Match", "").removeprefix("W/") == tag:
             response: HttpResponse = HttpResponseNotModified()
         else:
-            response = HttpResponse((get_token(request).encode() if self.pieces[1:] else b"").join(self.pieces))
-        response["ETag"] = self.tag
+            response = HttpResponse(token.encode().join(self.pieces))
+        response["ETag"] = tag
         response["X-Plant-Clock"] = f"{clock.now().timestamp()} {clock.speed()}"
         add_never_cache_headers(response)
         return response
@@ -74,7 +78,7 @@ class PollMiddleware:
             done.set()
 
     def _poll(self, request: HttpRequest, key: object) -> HttpResponse:
-        # A drawing never serves for a whole interval, so it is newer than the page that it updates.
+        # A drawing under one interval old is newer than the page that it updates.
         drawing = self._drawings.get(key)
         if drawing and drawing.intervals_old < (1 if self._turn.locked() else 0.5):
             return drawing.answer(request)
@@ -82,8 +86,11 @@ class PollMiddleware:
             return HttpResponse(status=HTTPStatus.NO_CONTENT, headers={"Cache-Control": "no-store"})
         try:
             with self._turn:
+                # Those who waited for a slow drawing take it, or each would make a slower one.
                 newer = self._drawings.get(key)
-                return newer.answer(request) if newer and newer is not drawing else self._draw(request, key)
+                if newer and newer is not drawing and newer.intervals_old < 2:
+                    return newer.answer(request)
+                return self._draw(request, key)
         finally:
             self._places.release()
 
@@ -97,8 +104,7 @@ class PollMiddleware:
         if not (is_page and (intervals := INTERVAL.findall(response.content))):
             return response
         pieces = CSRF_TOKEN.split(response.content)
-        fingerprint = crc32(b"".join(pieces))
-        drawing = Drawing(pieces, f'"{fingerprint:x}"', began, min(map(float, intervals)))
+        drawing = Drawing(pieces, crc32(b"".join(pieces)), began, min(map(float, intervals)))
         self._drawings = {other: each for other, each in self._drawings.items() if each.intervals_old < 1}
         self._drawings[key] = drawing
         return drawing.answer(request)

@@ -17,7 +17,7 @@ from mes.plant.models import Plant, Property, Section
 from mes.web.formats import UNKNOWN, plant_time, quantity
 from reports.overview.sharing import Shared
 from scheduling.choices import Doubt
-from scheduling.models import FoldedState, Outage
+from scheduling.models import FoldedState, Outage, Reduction
 from scheduling.state.sections import SectionState, section_states
 
 # Tiles show whole hours, so growth alone need not redraw them more often.
@@ -64,7 +64,8 @@ def hall(plant: Plant, cranes_at: Mapping[int, str]) -> Hall:
     Section state is the dear part of the page, so it is read again only for the sections whose basis has changed.
     """
     now = clock.now()
-    kept = _TILES.get((plant.revision, get_language(), now.timestamp() // GROWTH_STEP_SECONDS), dict)
+    reductions = list(Reduction.objects.filter(end__gt=now).order_by("id").values_list("id"))
+    kept = _TILES.get((plant.revision, get_language(), reductions, now.timestamp() // GROWTH_STEP_SECONDS), dict)
     bases = _bases(cranes_at, now)
     if changed := [number for number, basis in bases.items() if number not in kept or kept[number].basis != basis]:
         for state in section_states(changed):

@@ -121,8 +121,6 @@
         return;
       }
       feed.loggedOut = response.type === "opaqueredirect";
-      // A new login brings new CSRF tokens, which a 304 would withhold.
-      if (feed.loggedOut) feed.tag = null;
       const [epoch, speed] = response.headers.get("X-Plant-Clock")?.split(" ") ?? [];
       if (epoch) document.dispatchEvent(new CustomEvent("live:clock", { detail: { epoch, speed } }));
       if (response.ok) {
@@ -144,7 +142,7 @@
   function showStaleness(stale, anyLive) {
     const banner = document.getElementById("stale");
     const mark = document.getElementById("live-mark");
-    if (mark) mark.hidden = Boolean(stale) || !anyLive;
+    if (mark) mark.hidden = Boolean(stale || document.querySelector("dialog[open]")) || !anyLive;
     banner.hidden = !stale;
     if (!stale) return;
     const time = banner.querySelector("time");

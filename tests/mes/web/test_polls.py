@@ -127,6 +127,24 @@ def test_a_shared_drawing_needs_a_login_and_carries_its_viewers_own_csrf_token(
     assert the_plant().dispatch_paused
 
 
+def test_after_a_new_login_an_unchanged_page_with_forms_is_sent_again(plant, login, seconds):
+    client = login("planner")
+    known = LIVE | {"If-None-Match": client.get("/cranes/", headers=LIVE)["ETag"]}
+    assert client.get("/cranes/", headers=known).status_code == 304
+    client.cookies["csrftoken"] = "a" * 32
+    assert client.get("/cranes/", headers=known).status_code == 200
+
+
+@pytest.mark.browser
+def test_a_page_that_stands_still_behind_a_question_is_not_marked_live(plant, browse):
+    page = browse("/cranes/")
+    page.wait_for_selector("#live-mark")
+    page.get_by_role("button", name="Pause dispatch").click()
+    page.wait_for_selector("#live-mark", state="hidden")
+    page.get_by_role("button", name="Go back").click()
+    page.wait_for_selector("#live-mark")
+
+
 @pytest.mark.browser
 def test_a_page_stays_live_on_304_and_turns_stale_on_nothing_but_204(browse, bench):
     bench.run_to(bench.send((1, 1, 2, 9)), "updated")
