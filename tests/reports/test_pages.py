@@ -96,7 +96,7 @@ def test_a_short_name_stays_on_one_line_and_only_long_text_gets_room_to_wrap(pla
     record("08:20", 5, section=1, load_type=10)
     page = login("viewer").get(f"/reports/crane-times/?{DAY}")
     assert links(page, "//td[@class='nowrap']/a/text()") == ["crane-1"]
-    assert [text.strip() for text in links(page, "//td[@class='long']/text()")] == [task_name(10)]
+    assert [text.strip() for text in links(page, "//td[@class='prose']/text()")] == [task_name(10)]
 
 
 def test_a_bad_filter_is_shown_on_the_page(plant, login):
